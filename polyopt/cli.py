@@ -86,12 +86,12 @@ def _parser() -> ArgumentParser:
 def _solve(arguments: Namespace) -> int:
     """Find the global optimum of a problem, and prove it."""
     from polyopt.formats.reading import read_problem
-    from polyopt.problem import Problem
+    from polyopt.modelling.problem import Problem
 
     problem, target = read_problem(arguments.file), arguments.certificate
     options = {name: getattr(arguments, name) for name in ("order", "gap", "time_limit", "solver")}
     if isinstance(problem, Problem):
-        from polyopt.search import solve
+        from polyopt.modelling.solving import solve
 
         if target is not None:
             _check_destination(target, arguments.file)
@@ -121,9 +121,9 @@ def _check_destination(target: str, source: str) -> None:
 
 def _verify(arguments: Namespace) -> int:
     """Check a certificate in exact arithmetic, without any solver."""
-    from polyopt.certificate import Certificate
     from polyopt.formats.reading import read_problem
-    from polyopt.problem import Problem
+    from polyopt.modelling.certificate import Certificate
+    from polyopt.modelling.problem import Problem
 
     certificate = Certificate.load(arguments.certificate)
     problem = certificate.problem if arguments.problem is None else read_problem(arguments.problem)

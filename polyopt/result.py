@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from polyopt.display import facts, shown, table
+
 if TYPE_CHECKING:
     import numpy as np
-
-    from polyopt.certificate import Certificate
 
 
 class Status(StrEnum):
@@ -57,7 +57,7 @@ class Result:
     proven: bool = False
     order: int | None = None
     solutions: list[dict[Any, Any]] = field(default_factory=list)
-    certificate: Certificate | None = field(default=None, repr=False)
+    certificate: Any = field(default=None, repr=False)  # a polyopt.Certificate, or None
     message: str = ""
     seconds: float = 0.0
     max_violation: float | None = None
@@ -73,6 +73,21 @@ class Result:
         return relative_gap(self.value, self.bound)
 
     def _repr_html_(self) -> str:
-        from polyopt.toolbox.display import result_html
-
-        return result_html(self)
+        html = facts(
+            "Result",
+            [
+                ("status", self.status),
+                ("value", self.value),
+                ("bound", self.bound),
+                ("proven", self.proven),
+                ("gap", None if self.gap is None else shown(self.gap, 2)),
+                ("numerical bound", self.numerical_bound if self.bound is None else None),
+                ("order", self.order),
+                ("seconds", shown(self.seconds, 3)),
+                ("message", self.message),
+            ],
+        )
+        if not self.solutions:
+            return html
+        rows = [[name, *(point[name] for point in self.solutions)] for name in self.solutions[0]]
+        return html + table(rows, ["", *(f"point {k + 1}" for k in range(len(self.solutions)))])

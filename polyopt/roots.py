@@ -18,19 +18,21 @@ from typing import Any
 import numpy as np
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate import Certificate, Node
-from polyopt.certificate.prover import prove, trivial_proof
+from polyopt.certificate import Node
 from polyopt.errors import InputError, TooLargeError
 from polyopt.extraction import sample_points, starting_points
 from polyopt.extraction.isolation import RootList
-from polyopt.problem import Equality, Problem, Scaling
-from polyopt.relaxation import Relaxation, RelaxationSolution
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.relaxation import Relaxation, RelaxationSolution
+from polyopt.problem import Equality, Scaling, program
+from polyopt.prover.bounds import prove, trivial_proof
+from polyopt.prover.certify import with_ranges
 from polyopt.sdp import ConicStatus, check_solver_name, estimate
 from polyopt.search.options import require_nonnegative
 from polyopt.sparsity.choice import DEFAULT_MEMORY_LIMIT, check_choice, check_size, reduced
 from polyopt.sparsity.planner import make_plan
 from polyopt.sparsity.structure import Structure
-from polyopt.toolbox.certify import with_ranges
 
 _OUT_OF_TIME = "the time limit was reached"
 _MORE_ORDERS = 12
@@ -169,7 +171,7 @@ class _Search:
             self.found.scatter(self.rng)
             self.is_scattered |= is_claimed and time.monotonic() < self.deadline
 
-    def _solve(self, problem: Problem, order: int) -> RelaxationSolution:
+    def _solve(self, problem: program.Problem, order: int) -> RelaxationSolution:
         scaling = self._scaling(problem)
         structure = Structure(problem, scaling, use_symmetry=True)
         patches = structure.dense_patches(order)
@@ -183,7 +185,7 @@ class _Search:
             raise KeyboardInterrupt
         return solution
 
-    def _scaling(self, problem: Problem) -> Scaling:
+    def _scaling(self, problem: program.Problem) -> Scaling:
         """Map ranges to the unit box and, where there is none, the roots found so far."""
         maps = dict(Scaling.to_unit_box(problem.variables).maps)
         for i, v in enumerate(problem.variables):

@@ -22,6 +22,24 @@ def variable_of(letter: int) -> int:
     return letter >> 2
 
 
+def is_complex_letter(letter: int) -> bool:
+    return bool(letter & 2)
+
+
+def is_conjugate_letter(letter: int) -> bool:
+    return bool(letter & 1)
+
+
+def variables_of(monomials: Iterable[Monomial]) -> frozenset[int]:
+    return frozenset([a >> 2 for m in monomials for a in m])
+
+
+def hermitian_pair(first: int, second: int) -> Monomial:
+    """Return ``z[first] * conj(z[second])``."""
+    a, b = 4 * first + 2, 4 * second + 3
+    return (a, b) if a < b else (b, a)
+
+
 def multiply(left: Monomial, right: Monomial) -> Monomial:
     return tuple(sorted(left + right))
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from os import PathLike
 from typing import Any
 
 from polyopt.certificate.expansion import require
@@ -19,7 +18,7 @@ from polyopt.certificate.tree import (
     under_cutoff,
 )
 from polyopt.errors import InputError
-from polyopt.problem import Problem
+from polyopt.problem.program import Problem
 
 
 class Certificate:
@@ -76,32 +75,6 @@ class Certificate:
             )
         check_tree(flatten(self.root), under_cutoff(problem, self.cutoff))
         return True
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the certificate as JSON, compressed if the name ends in ``.gz``."""
-        from polyopt.certificate.writer import write
-
-        write(self, path)
-
-    @staticmethod
-    def load(path: str | PathLike[str]) -> Certificate:
-        """Read a certificate, compressed or not. A malformed file raises `InputError`."""
-        from polyopt.certificate.reader import read
-
-        return read(path)
-
-    def as_sympy(self, *, every: bool = False) -> Any:
-        """Return the identity behind the bound, as a SymPy equation whose sides expand alike.
-
-        The left side is ``cost - bound``, or -1 for infeasibility. On the right, each summand is
-        nonnegative on the feasible set; the last, a small remainder, by the variables' ranges.
-        Of several cases this shows the weakest. With ``every``, return the list of all the
-        identities, those of lemmas included.
-        """
-        from polyopt.certificate.identity import identities
-
-        found = identities(flatten(self.root), under_cutoff(self.problem, self.cutoff), every)
-        return found if every else found[0]
 
     def __repr__(self) -> str:
         if self.bound is None:

@@ -14,7 +14,8 @@ from polyopt.algebra.monomial import Monomial, conjugate
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.terms import ConeProduct, Multiple, Squares, Term
 from polyopt.errors import VerificationError
-from polyopt.problem import Fact, Problem, Scaling
+from polyopt.problem import Fact, Scaling
+from polyopt.problem.program import Problem
 
 MAX_PRODUCTS = 20_000_000  # of two coefficients, in one multiplication of polynomials
 MAX_WIDTH = 2000  # of a Gram matrix

@@ -8,7 +8,8 @@ from polyopt.certificate.expansion import Expander, check_real_valued
 from polyopt.certificate.residual import Box, residual
 from polyopt.certificate.terms import Term
 from polyopt.errors import VerificationError
-from polyopt.problem import Problem, Scaling
+from polyopt.problem import Scaling
+from polyopt.problem.program import Problem
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ import math
 import re
 import zlib
 from fractions import Fraction
-from os import PathLike
 from typing import Any, NoReturn
 
 from polyopt.algebra.monomial import Monomial
@@ -24,20 +23,11 @@ from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Rows, Squares, Term
 from polyopt.certificate.tree import FlatNode, Lemma, unflatten
 from polyopt.errors import InputError
-from polyopt.files import read_bytes
-from polyopt.problem import (
-    Cone,
-    Equality,
-    Fact,
-    Inequality,
-    MatrixInequality,
-    Problem,
-    Scaling,
-    Variable,
-)
+from polyopt.problem import Cone, Equality, Fact, Inequality, MatrixInequality, Scaling, Variable
+from polyopt.problem.program import Problem
 
 FORMAT = "polyopt-certificate"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 1 << 29
 MAX_DEGREE = 400
 MAX_FACTORS = 16
@@ -46,8 +36,7 @@ _RATIONAL = re.compile(r"-?[0-9]{1,4300}(/[1-9][0-9]{0,4299})?")
 
 
 @without_collection()
-def read(path: str | PathLike[str]) -> Certificate:
-    content = read_bytes(path, max_bytes=MAX_BYTES)
+def decode(content: bytes, path: str) -> Certificate:
     try:
         if content.startswith(b"\x1f\x8b"):
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
@@ -136,8 +125,9 @@ def _polynomials(value: Any) -> tuple[Polynomial, ...]:
 
 def _variable(value: Any) -> Variable:
     name, kind, lower, upper = _list(value, 4)
-    is_complex = _text(kind, "real", "complex") == "complex"
-    return Variable(_text(name), is_complex, _optional(lower), _optional(upper))
+    _text(kind, "real", "complex", "integer")
+    ends = _optional(lower), _optional(upper)
+    return Variable(_text(name), kind == "complex", *ends, is_integer=kind == "integer")
 
 
 def _problem(value: Any) -> Problem:
@@ -146,15 +136,16 @@ def _problem(value: Any) -> Problem:
     constraints: list[Any] = []
     for kind, items in zip(kinds, lists, strict=True):
         for item in _list(items):
-            name, data = _text(_list(item, 2)[0]), item[1]
+            name, data, *rest = _list(item, *((2,) if kind == "matrices" else (2, 3)))
+            name, error = _text(name), Fraction(_number(rest[0]) if rest else 0)
             if kind == "cones":
                 parts = _polynomials(data)
-                constraints.append(Cone(parts[0], parts[1:], name))
+                constraints.append(Cone(parts[0], parts[1:], name, error))
             elif kind == "matrices":
                 constraints.append(MatrixInequality(tuple(map(_polynomials, _list(data))), name))
             else:
                 record = Inequality if kind == "inequalities" else Equality
-                constraints.append(record(_polynomial(data), name))
+                constraints.append(record(_polynomial(data), name, error))
     problem = Problem(
         _polynomial(objective),
         constraints,
@@ -252,8 +243,8 @@ def _metadata(value: Any) -> dict[str, Any]:
 def _certificate(data: Any) -> Certificate:
     if type(data) is not dict or data.get("format") != FORMAT:
         raise InputError(f'it lacks the entry "format": "{FORMAT}"')
-    if type(data.get("version")) is not int or data["version"] != VERSION:
-        _refuse(data.get("version"), f"version {VERSION}, which this polyopt reads")
+    if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
+        _refuse(data.get("version"), f"version 1 to {VERSION}, which this polyopt reads")
     _, _, bound, cutoff, metadata, problem, nodes = _fields(
         data, "format", "version", "bound", "cutoff", "metadata", "problem", "nodes"
     )

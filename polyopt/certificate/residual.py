@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from math import isqrt
 
 from flint import fmpq
 
 from polyopt.algebra.monomial import Monomial, conjugate
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.algebra.rounding import ceiling_root, root_above
 from polyopt.certificate.expansion import (
     Expander,
     Integral,
@@ -22,17 +22,6 @@ End = tuple[int, fmpq]
 _ZERO, _ONE = (0, fmpq(0)), (0, fmpq(1))
 _ABOVE, _BELOW = (1, fmpq(1)), (-1, fmpq(-1))
 _MINUS_ONE = Integral([((), -1, 0)], 1)
-
-
-def root_above(square: Fraction) -> Fraction:
-    """Return a binary number at least the square root, and within a factor 1 + 2**-62 of it."""
-    p, q = ratio(square)
-    bits = max(0, 64 + (q.bit_length() - p.bit_length()) // 2)
-    return Fraction(_ceiling_root(-((-p << 2 * bits) // q)), 1 << bits)
-
-
-def _ceiling_root(square: int) -> int:
-    return isqrt(square - 1) + 1 if square else 0
 
 
 def real_part(polynomial: Integral) -> Integral:
@@ -112,7 +101,7 @@ class Box:
         """Return a lower bound on the real part of ``(a + ib) * monomial``."""
         if conjugate(monomial) == monomial:
             return _times((0, fmpq(a)), self.interval(monomial)[a < 0])
-        size = fmpq(-_ceiling_root(a * a + b * b << 128), 1 << 64)
+        size = fmpq(-ceiling_root(a * a + b * b << 128), 1 << 64)
         return _times((0, size), self.modulus(monomial))
 
     def lower_bound(self, polynomial: Integral) -> Fraction | None:

@@ -16,10 +16,10 @@ from fractions import Fraction
 
 from polyopt.algebra.monomial import Monomial, conjugate
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.algebra.rounding import root_above
 from polyopt.certificate.expansion import check_real_valued, pick, require
-from polyopt.certificate.residual import root_above
 from polyopt.errors import VerificationError
-from polyopt.problem import Problem
+from polyopt.problem.program import Problem
 
 
 @dataclass(frozen=True)

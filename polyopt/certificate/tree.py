@@ -13,7 +13,7 @@ from polyopt.certificate.expansion import check_real_valued, without_collection
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.sector import SectorCut
 from polyopt.errors import VerificationError
-from polyopt.problem import Problem
+from polyopt.problem.program import Problem
 
 Lemma = Proof | SectorCut
 

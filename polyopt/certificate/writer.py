@@ -1,10 +1,8 @@
 """Writes certificate files; see docs/certificate-format.md."""
 
-import gzip
 import json
 from fractions import Fraction
 from operator import index
-from os import PathLike, fspath
 from typing import Any
 
 from polyopt.algebra.polynomial import Polynomial
@@ -15,12 +13,12 @@ from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Term
 from polyopt.certificate.tree import FlatNode, Lemma, flatten
 from polyopt.errors import InputError
-from polyopt.files import write_atomic
-from polyopt.problem import Problem
+from polyopt.problem import Cone, Equality, Inequality, Variable
+from polyopt.problem.program import Problem
 
 
 @without_collection()
-def write(certificate: Certificate, path: str | PathLike[str]) -> None:
+def encode(certificate: Certificate) -> bytes:
     cost = certificate.problem.cost
     try:
         data = {
@@ -38,10 +36,7 @@ def write(certificate: Certificate, path: str | PathLike[str]) -> None:
         ]
     except (TypeError, ValueError) as error:
         raise InputError(f"the certificate cannot be written as JSON: {error}") from None
-    content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
-    if fspath(path).lower().endswith(".gz"):
-        content = gzip.compress(content, compresslevel=4, mtime=0)
-    write_atomic(path, content)
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
 
 def _number(value: Any) -> Any:
@@ -61,17 +56,24 @@ def _polynomial(polynomial: Polynomial) -> list[Any]:
     ]
 
 
+def _kind(variable: Variable) -> str:
+    return "complex" if variable.is_complex else "integer" if variable.is_integer else "real"
+
+
+def _row(constraint: Inequality | Equality | Cone, data: list[Any]) -> list[Any]:
+    return [constraint.name, data, *([_number(constraint.error)] if constraint.error else [])]
+
+
 def _problem(problem: Problem) -> dict[str, Any]:
     return {
         "sense": problem.sense,
         "variables": [
-            [v.name, "complex" if v.is_complex else "real", _number(v.lower), _number(v.upper)]
-            for v in problem.variables
+            [v.name, _kind(v), _number(v.lower), _number(v.upper)] for v in problem.variables
         ],
         "objective": _polynomial(problem.objective),
-        "inequalities": [[c.name, _polynomial(c.polynomial)] for c in problem.inequalities],
-        "equalities": [[c.name, _polynomial(c.polynomial)] for c in problem.equalities],
-        "cones": [[c.name, [*map(_polynomial, (c.radius, *c.components))]] for c in problem.cones],
+        "inequalities": [_row(c, _polynomial(c.polynomial)) for c in problem.inequalities],
+        "equalities": [_row(c, _polynomial(c.polynomial)) for c in problem.equalities],
+        "cones": [_row(c, [*map(_polynomial, (c.radius, *c.components))]) for c in problem.cones],
         "matrices": [
             [c.name, [[*map(_polynomial, row)] for row in c.entries]] for c in problem.matrices
         ],

@@ -10,15 +10,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate import Certificate, Node
-from polyopt.certificate.prover import trivial_proof
+from polyopt.algebra.rounding import outward
+from polyopt.certificate import Node
 from polyopt.duality.lagrangian import lagrangian, require_quadratic
-from polyopt.extraction import Duals
-from polyopt.problem import Problem
-from polyopt.relaxation import RelaxationSolution
+from polyopt.local import Duals
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.relaxation import RelaxationSolution
+from polyopt.prover.bounds import trivial_proof
+from polyopt.prover.certify import certify
 from polyopt.relaxation.plan import Multipliers
 from polyopt.result import Result, Status
-from polyopt.toolbox.certify import certify, outward
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ def solve_dual(
             if time_limit is not None:
                 time_limit = max(0.0, time_limit - (time.monotonic() - began))
             solution = relaxation.solve(solver, time_limit=time_limit)
-        certificate = certify(solution, time_limit=time_limit)
+        found = certify(solution, time_limit=time_limit)
+        certificate = None if found is None else Certificate.of(found)
     result = Result(Status.UNKNOWN, order=1, seconds=time.monotonic() - began)
     if certificate is None:
         message = "Order 1 gives no proven bound; check that the variables have finite ranges."

@@ -4,8 +4,8 @@ from numbers import Real
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError
-from polyopt.extraction import Duals
-from polyopt.problem import Problem
+from polyopt.local import Duals
+from polyopt.modelling.problem import Problem
 
 
 def require_quadratic(problem: Problem, **settings: object) -> None:

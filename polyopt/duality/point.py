@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate import Certificate, Node, Proof
+from polyopt.algebra.rounding import outward
+from polyopt.certificate import Node, Proof
 from polyopt.certificate.expansion import Expander
-from polyopt.certificate.factoring import rounded_terms
-from polyopt.certificate.sealing import seal
 from polyopt.duality.lagrangian import lagrangian, require_quadratic
 from polyopt.duality.squares import squares_of
 from polyopt.errors import InputError, VerificationError
-from polyopt.extraction import Candidate, Duals, LocalSolver
-from polyopt.problem import Fact, Problem, Scaling
+from polyopt.local import Candidate, Duals, LocalSolver
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Fact, Scaling
+from polyopt.prover.factoring import rounded_terms
+from polyopt.prover.sealing import seal
 from polyopt.relaxation.plan import Block, Multipliers
 from polyopt.result import Result, Status, relative_gap
-from polyopt.toolbox.certify import outward
 
 
 def certify_point(

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.extraction.local import LocalSolver
-from polyopt.extraction.model import centred
-from polyopt.problem import Problem
+from polyopt.local.model import centred
+from polyopt.local.solver import LocalSolver
+from polyopt.problem.program import Problem
 
 # Relative to the size of the root: a relaxation cannot resolve a much smaller ball.
 _LEAST_RADIUS = 2.0**-12

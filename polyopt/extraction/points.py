@@ -16,7 +16,7 @@ from polyopt.extraction.rounding import SecondMoments
 from polyopt.extraction.variety import kernel_atoms
 
 if TYPE_CHECKING:
-    from polyopt.relaxation import Relaxation, RelaxationSolution
+    from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 
 # Interior-point noise lies anywhere from the solver's tolerance to its square root. The tightest
 # tolerance that gives a flat matrix is taken, since it tells close atoms apart.

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from polyopt.algebra.polynomial import Polynomial
-    from polyopt.problem import Problem
+    from polyopt.modelling.problem import Problem
     from polyopt.result import Result
 
 _MOST_LINES = 20

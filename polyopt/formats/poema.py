@@ -16,7 +16,8 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError, TooLargeError
 from polyopt.formats import limits
 from polyopt.formats.json_text import parse_json
-from polyopt.problem import Equality, Inequality, Problem, Variable
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Equality, Inequality, Variable
 
 if TYPE_CHECKING:
     from polyopt.measures import MomentProblem

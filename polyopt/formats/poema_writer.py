@@ -15,7 +15,8 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational
 from polyopt.errors import InputError
 from polyopt.files import write_atomic
-from polyopt.problem import Fact, Problem
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Fact
 
 if TYPE_CHECKING:
     from polyopt.measures import MomentProblem

@@ -11,7 +11,7 @@ from polyopt.formats import limits
 from polyopt.formats.json_text import without_comments
 from polyopt.formats.poema import parse_poema
 from polyopt.formats.text import parse_problem
-from polyopt.problem import Problem
+from polyopt.modelling.problem import Problem
 
 if TYPE_CHECKING:
     from polyopt.measures import MomentProblem

@@ -11,7 +11,8 @@ from polyopt.errors import InputError, TooLargeError
 from polyopt.formats import limits
 from polyopt.formats.expressions import INFINITIES, ExpressionParser, Norm
 from polyopt.formats.tokens import MAXIMIZE, MINIMIZE, RELATIONS, Token, statements
-from polyopt.problem import Cone, Equality, Inequality, Problem, Variable
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Cone, Equality, Inequality, Variable
 
 _Side = Polynomial | Norm | float  # a float is an infinite limit
 _Constraint = Inequality | Equality | Cone

@@ -9,11 +9,13 @@ import numpy as np
 from scipy.optimize import nnls
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.extraction import LocalSolver, sample_points, starting_points
+from polyopt.extraction import sample_points, starting_points
+from polyopt.local import LocalSolver
 from polyopt.measures.measure import MomentData
-from polyopt.problem import Cone, Equality, Inequality, MatrixInequality, Problem, Variable
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.relaxation import RelaxationSolution
+from polyopt.problem import Cone, Equality, Inequality, MatrixInequality, Variable
 from polyopt.problem.parts import Constraint
-from polyopt.relaxation import RelaxationSolution
 
 _LEAST_SHARE = 1e-9
 _SAMPLES = (0, 6, 20, 60)

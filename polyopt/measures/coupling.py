@@ -11,15 +11,16 @@ from scipy import sparse
 
 from polyopt import sdp
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate import Certificate, Node, Proof
-from polyopt.certificate.prover import prove, range_proof, trivial_proof
-from polyopt.certificate.ranges import is_bounded
+from polyopt.certificate import Node, Proof
 from polyopt.certificate.tree import strength
 from polyopt.measures.measure import MomentData
-from polyopt.problem import Problem
-from polyopt.relaxation import Relaxation, RelaxationSolution
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.relaxation import Relaxation, RelaxationSolution
+from polyopt.prover.bounds import prove, range_proof, trivial_proof
+from polyopt.prover.certify import with_ranges
+from polyopt.prover.ranges import is_bounded
 from polyopt.sdp import ConicProgram, ConicSolution, ConicStatus
-from polyopt.toolbox.certify import with_ranges
 
 # How far above zero the Lagrangian's integrands are asked to stay, so that rounding cannot hurt.
 _MARGINS = (2e-8, 5e-7, 2e-5, 1e-3)

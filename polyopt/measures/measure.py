@@ -12,9 +12,10 @@ import sympy as sp
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.sympy_io import to_sympy
 from polyopt.errors import InputError
-from polyopt.problem import Problem, Variable
-from polyopt.problem.symbolic import as_expression
-from polyopt.toolbox.notation import Notation
+from polyopt.modelling.notation import Notation
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.symbolic import as_expression
+from polyopt.problem import Variable
 
 
 class Measure:

@@ -9,18 +9,18 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from polyopt.algebra.rounding import outward
 from polyopt.errors import InputError, TooLargeError
 from polyopt.measures.atomic import AtomicMeasures, atomic_measures
 from polyopt.measures.certificate import MomentCertificate
 from polyopt.measures.coupling import Coupling, Dual, spanning
 from polyopt.measures.measure import Integral, Measure, translate
-from polyopt.problem.symbolic import as_expression, symbols_of
-from polyopt.relaxation import RelaxationSolution
+from polyopt.modelling.relaxation import RelaxationSolution
+from polyopt.modelling.symbolic import as_expression, symbols_of
 from polyopt.result import Result, Status, relative_gap
 from polyopt.sdp import ConicStatus, check_solver_name
 from polyopt.search.options import require_nonnegative
 from polyopt.sparsity.choice import check_choice
-from polyopt.toolbox.certify import outward
 
 _MORE_ORDERS = 5
 

@@ -8,7 +8,6 @@ from polyopt.problem.parts import (
     MatrixInequality,
     Variable,
 )
-from polyopt.problem.program import Problem
 from polyopt.problem.scaling import Scaling
 
 __all__ = [
@@ -17,7 +16,6 @@ __all__ = [
     "Fact",
     "Inequality",
     "MatrixInequality",
-    "Problem",
     "Scaling",
     "Variable",
 ]

@@ -1,6 +1,10 @@
 """Variables and constraints.
 
 A constraint may be written with SymPy expressions; those held by a `Problem` are `Polynomial`.
+
+A constraint with an ``error`` stands for one that cannot be written in rationals, or only at great
+length. Each true polynomial differs from the stored one by at most the error, at every point within
+the variables' declared ranges. Proofs hold for all such constraints.
 """
 
 from __future__ import annotations
@@ -10,6 +14,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
+from polyopt.algebra.monomial import hermitian_pair, letter
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import plain
 from polyopt.errors import InputError
@@ -19,7 +24,8 @@ from polyopt.errors import InputError
 class Variable:
     """A variable with its range: that of ``x`` if it is real, of ``|z|**2`` if it is complex.
 
-    ``None`` means no bound. Build one with `Variable.real` or `Variable.complex`.
+    ``None`` means no bound. Build one with `Variable.real`, `Variable.integer`, `Variable.binary`
+    or `Variable.complex`. The ends of an integer's range are rounded inward.
     """
 
     name: str
@@ -27,16 +33,31 @@ class Variable:
     lower: Fraction | None = None
     upper: Fraction | None = None
     symbol: Any = field(default=None, compare=False, repr=False)
+    is_integer: bool = False
 
     def __post_init__(self) -> None:
         # Proofs compute with the ends, so no float may stay.
         for end, absent in (("lower", -math.inf), ("upper", math.inf)):
             if (value := getattr(self, end)) is not None and type(value) is not Fraction:
                 object.__setattr__(self, end, _limit(self.name, value, absent))
+        if self.is_integer:
+            if self.is_complex:
+                raise InputError(f"variable {self.name} cannot be both complex and an integer")
+            for end, inward in (("lower", math.ceil), ("upper", math.floor)):
+                if (value := getattr(self, end)) is not None and value.denominator > 1:
+                    object.__setattr__(self, end, Fraction(inward(value)))
 
     @staticmethod
     def real(name: str, lower: Any = None, upper: Any = None) -> Variable:
         return Variable(name, False, lower, upper)
+
+    @staticmethod
+    def integer(name: str, lower: Any = None, upper: Any = None) -> Variable:
+        return Variable(name, False, lower, upper, is_integer=True)
+
+    @staticmethod
+    def binary(name: str) -> Variable:
+        return Variable.integer(name, 0, 1)
 
     @staticmethod
     def complex(name: str, min_modulus: Any = None, max_modulus: Any = None) -> Variable:
@@ -50,7 +71,9 @@ class Variable:
 
     def quantity(self, index: int) -> Polynomial:
         """Return the polynomial that ``lower`` and ``upper`` bound, given the variable's index."""
-        return Polynomial({(4 * index + 2, 4 * index + 3) if self.is_complex else (4 * index,): 1})
+        return Polynomial(
+            {(hermitian_pair(index, index) if self.is_complex else (letter(index),)): 1}
+        )
 
 
 def _limit(name: str, value: Any, absent: float) -> Fraction | None:
@@ -68,6 +91,7 @@ class Inequality:
 
     polynomial: Polynomial
     name: str = ""
+    error: Fraction = Fraction(0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +100,7 @@ class Equality:
 
     polynomial: Polynomial
     name: str = ""
+    error: Fraction = Fraction(0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +110,7 @@ class Cone:
     radius: Polynomial
     components: tuple[Polynomial, ...]
     name: str = ""
+    error: Fraction = Fraction(0)
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,16 +6,14 @@ import copy
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Self
 
+from polyopt.algebra.monomial import hermitian_pair, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial, signed_squares
 from polyopt.algebra.scalar import ComplexRational
 from polyopt.errors import InputError
 from polyopt.problem.parts import Cone, Equality, Fact, Inequality, MatrixInequality, Variable
 from polyopt.problem.validation import validated
-
-if TYPE_CHECKING:
-    from polyopt.relaxation import Relaxation
 
 PolynomialMatrix = tuple[tuple[Polynomial, ...], ...]
 _I = ComplexRational(Fraction(0), Fraction(1))
@@ -24,26 +22,19 @@ _I = ComplexRational(Fraction(0), Fraction(1))
 class Problem:
     """Minimize or maximize a polynomial subject to polynomial constraints.
 
-    From SymPy, ``constraints`` holds relations (``<=``, ``>=``, ``Eq``) and constraint records,
-    and ``variables`` may list the symbols to fix their order. From `Polynomial` data,
     ``variables`` lists one `Variable` per index. A problem is never changed once built.
     """
 
     def __init__(
         self,
-        objective: Any,
+        objective: Polynomial,
         constraints: Iterable[Any] = (),
         *,
-        variables: Sequence[Any] | None = None,
+        variables: Sequence[Variable] | None = None,
         sense: Literal["min", "max"] = "min",
     ) -> None:
         if sense not in ("min", "max"):
             raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
-        if not isinstance(objective, Polynomial):
-            # Imported here so that problems built from `Polynomial` never load SymPy.
-            from polyopt.problem.symbolic import from_sympy
-
-            objective, constraints, variables = from_sympy(objective, constraints, variables)
         self.variables: tuple[Variable, ...] = tuple(variables or ())
         parts = validated(objective, constraints, self.variables)
         self.sense = sense
@@ -114,11 +105,12 @@ class Problem:
             known = self._arrows[cone] = _arrow(cone)
         return known
 
-    def assuming(self, polynomials: Iterable[Polynomial]) -> Problem:
+    def assuming(self, polynomials: Iterable[Polynomial]) -> Self:
         """Return the problem with ``p >= 0`` added for each real-valued ``p``, in turn.
 
-        ``a*x + b`` and ``a*|z|**2 + b`` narrow that variable's range. Anything else is appended
-        to the inequalities. Certificates number their lemmas by this rule.
+        ``a*x + b`` and ``a*|z|**2 + b`` narrow that variable's range, for an integer to whole
+        ends. Anything else is appended to the inequalities. Certificates
+        number their lemmas by this rule.
         """
         variables, added = list(self.variables), []
         for polynomial in polynomials:
@@ -137,39 +129,11 @@ class Problem:
         narrowed.inequalities = self.inequalities + tuple(added)
         return narrowed
 
-    def with_objective(self, objective: Polynomial) -> Problem:
+    def with_objective(self, objective: Polynomial) -> Self:
         """Return the problem of minimizing another real-valued polynomial on the same set."""
         other = copy.copy(self)
         other.objective, other.sense = objective, "min"
         return other
-
-    def relax(
-        self,
-        order: int | None = None,
-        *,
-        sparsity: str = "dense",
-        scale: bool = False,
-        term_steps: int | None = 1,
-        term_closure: Literal["chordal", "block"] = "chordal",
-    ) -> Relaxation:
-        """Build the moment relaxation of an order, by default the least.
-
-        By default this is the textbook relaxation, in the problem's own variables. With ``scale``
-        the solver works on variables mapped to the unit box, which is more accurate. ``sparsity``
-        is ``"dense"``, ``"correlative"``, ``"term"``, ``"correlative-term"`` or ``"auto"``. Term
-        sparsity takes ``term_steps`` steps (``None``: until nothing changes), and completes each
-        graph to a chordal one or to whole blocks.
-        """
-        from polyopt.sparsity import relax
-
-        return relax(
-            self,
-            order,
-            sparsity=sparsity,
-            scale=scale,
-            term_steps=term_steps,
-            term_closure=term_closure,
-        )
 
     def __repr__(self) -> str:
         count = sum(map(len, (self.inequalities, self.equalities, self.cones, self.matrices)))
@@ -194,8 +158,8 @@ def as_bound(polynomial: Polynomial) -> tuple[int, bool, Fraction] | None:
     if len(monomials) != 1:
         return None
     m = monomials[0]
-    index = m[0] >> 2
-    if m != (4 * index,) and m != (4 * index + 2, 4 * index + 3):
+    index = variable_of(m[0])
+    if m not in ((letter(index),), hermitian_pair(index, index)):
         return None
     slope = Fraction(polynomial.terms[m].real)
     return index, slope > 0, -Fraction(polynomial.terms.get((), 0).real) / slope

@@ -1,10 +1,12 @@
 """Checks on the data of a problem, so that later stages can rely on it."""
 
 import cmath
+import math
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import Any
 
-from polyopt.algebra.monomial import Monomial, conjugate
+from polyopt.algebra.monomial import Monomial, conjugate, hermitian_pair, letter
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import BUILT_IN, plain
 from polyopt.errors import InputError
@@ -22,7 +24,7 @@ class _Checker:
             if variable.name in names:
                 raise InputError(f"two of the variables have the name {variable.name}")
             names.add(variable.name)
-            self.letters.update((4 * i + 2, 4 * i + 3) if variable.is_complex else (4 * i,))
+            self.letters.update(hermitian_pair(i, i) if variable.is_complex else (letter(i),))
 
     def is_real_valued(self, polynomial: Any, place: str) -> bool:
         """Check that a polynomial is well formed, and say whether its values are real."""
@@ -70,15 +72,18 @@ def validated(
     for position, c in enumerate(constraints):
         label = str(getattr(c, "name", "") or position)
         place = f"constraint {label.removeprefix('constraint ')}"
+        error = getattr(c, "error", 0)
+        if type(error) not in (int, float, Fraction) or not 0 <= error < math.inf:
+            raise InputError(f"{place} has the error {error!r:.40}, which is no nonnegative number")
         if isinstance(c, Inequality):
             checker.require_real(c.polynomial, place)
         elif isinstance(c, Equality):
             if not checker.is_real_valued(c.polynomial, place):
                 whole = c.polynomial.exact()
-                result.append(Equality(whole.real_part(), c.name and f"re({c.name})"))
-                c = Equality(whole.imag_part(), c.name and f"im({c.name})")
+                result.append(Equality(whole.real_part(), c.name and f"re({c.name})", c.error))
+                c = Equality(whole.imag_part(), c.name and f"im({c.name})", c.error)
         elif isinstance(c, Cone):
-            c = Cone(c.radius, tuple(c.components), c.name)
+            c = Cone(c.radius, tuple(c.components), c.name, c.error)
             for polynomial in (c.radius, *c.components):
                 checker.require_real(polynomial, place)
         elif isinstance(c, MatrixInequality):

@@ -10,16 +10,19 @@ import numpy as np
 import sympy as sp
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate import Branch, Certificate, Node, Proof
+from polyopt.algebra.rounding import shortened
+from polyopt.certificate import Branch, Node, Proof
 from polyopt.certificate.expansion import Expander
-from polyopt.certificate.prover import prove, range_proof, trivial_proof
-from polyopt.certificate.sealing import seal, shortened
 from polyopt.certificate.terms import Multiple, Squares, Term
 from polyopt.certificate.tree import strength
 from polyopt.errors import TooLargeError, VerificationError
 from polyopt.measures import Measure, MomentProblem
-from polyopt.problem import Fact, Problem, Scaling
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Fact, Scaling
 from polyopt.problem.program import as_bound
+from polyopt.prover.bounds import prove, range_proof, trivial_proof
+from polyopt.prover.sealing import seal
 from polyopt.rational.lifting import Ratio, constraints_of
 
 _MORE_ORDERS = 2

@@ -10,10 +10,11 @@ import sympy as sp
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError
-from polyopt.problem import Equality, Problem, Variable
+from polyopt.modelling.notation import Notation
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.symbolic import unknowns
+from polyopt.problem import Equality, Variable
 from polyopt.problem.parts import Constraint
-from polyopt.problem.symbolic import unknowns
-from polyopt.toolbox.notation import Notation
 
 
 class Ratio(NamedTuple):

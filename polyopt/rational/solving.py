@@ -6,17 +6,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from polyopt.certificate import Certificate, Node
-from polyopt.certificate.ranges import is_bounded
-from polyopt.problem import Problem
+from polyopt.algebra.rounding import outward
+from polyopt.certificate import Node
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.solving import solve
+from polyopt.prover.certify import with_ranges
+from polyopt.prover.ranges import is_bounded
 from polyopt.rational.lemmas import Narrowing, ratio_end, sign_proof
 from polyopt.rational.lifting import Ratio, RationalProblem
 from polyopt.result import Result, Status
 from polyopt.sdp import check_solver_name
-from polyopt.search.entry import as_point, solve
+from polyopt.search.entry import as_point
 from polyopt.search.options import require_nonnegative
 from polyopt.sparsity.choice import check_choice
-from polyopt.toolbox.certify import outward, with_ranges
 
 _SMALL_BASIS = 60
 

@@ -2,7 +2,6 @@
 
 from polyopt.relaxation.moments import Moments
 from polyopt.relaxation.plan import Block, Multiples, Multipliers, Plan, Symmetry
-from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 
 __all__ = [
     "Block",
@@ -10,7 +9,5 @@ __all__ = [
     "Multiples",
     "Multipliers",
     "Plan",
-    "Relaxation",
-    "RelaxationSolution",
     "Symmetry",
 ]

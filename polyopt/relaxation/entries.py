@@ -11,7 +11,8 @@ from scipy import sparse
 
 from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.problem import Fact, Problem, Scaling
+from polyopt.problem import Fact, Scaling
+from polyopt.problem.program import Problem
 from polyopt.relaxation import words
 from polyopt.relaxation.moments import MomentIndex
 from polyopt.relaxation.plan import Block, Plan

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +13,6 @@ from polyopt.algebra.monomial import Monomial, conjugate
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.relaxation import words
 from polyopt.relaxation.plan import Symmetry
-
-if TYPE_CHECKING:
-    from polyopt.relaxation.relaxation import Relaxation
 
 
 class MomentIndex:
@@ -72,9 +69,8 @@ class Moments:
         index: MomentIndex,
         coordinates: np.ndarray,
         symmetry: Symmetry,
-        relaxation: Relaxation,
     ) -> None:
-        self._index, self._symmetry, self._relaxation = index, symmetry, relaxation
+        self._index, self._symmetry = index, symmetry
         self._values = coordinates[index.real] + 1j * index.sign * coordinates[index.imag]
 
     @cached_property
@@ -83,18 +79,10 @@ class Moments:
 
     def get(self, monomial: Any) -> complex:
         """Return a moment, or NaN if the relaxation lacks it."""
-        if not isinstance(monomial, tuple):
-            return self.riesz(monomial)
         value = self._table.get(monomial)
         if value is None:
             return 0j if self._symmetry.label(monomial) != (0, 0) else complex("nan")
         return value
-
-    def riesz(self, polynomial: Any) -> float | complex:
-        """Apply ``L`` to a polynomial in the problem's own variables."""
-        polynomial = self._relaxation._notation.polynomial(polynomial)
-        value = self.of(self._relaxation.scaling.apply(polynomial))
-        return value.real if polynomial.is_real_valued() else value
 
     def __getitem__(self, monomial: Any) -> complex:
         value = self.get(monomial)
@@ -105,33 +93,6 @@ class Moments:
     def __contains__(self, monomial: Any) -> bool:
         value = self.get(monomial)
         return value == value
-
-    @cached_property
-    def _by_expression(self) -> dict[Any, complex]:
-        values = ((m, self.riesz(Polynomial({m: 1}))) for m in self._table)
-        expression = self._relaxation._notation.expression
-        return {expression(m): value for m, value in values if value == value}
-
-    def keys(self) -> Any:
-        return self._by_expression.keys()
-
-    def values(self) -> Any:
-        return self._by_expression.values()
-
-    def items(self) -> Any:
-        return self._by_expression.items()
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._by_expression)
-
-    def __len__(self) -> int:
-        return len(self._by_expression)
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __repr__(self) -> str:
-        return f"Moments({self._by_expression})"
 
     def matrix(self, basis: Sequence[Monomial]) -> np.ndarray:
         """Return ``L(basis[i] * conj(basis[j]))``, real if it can be, with NaN where lacking."""

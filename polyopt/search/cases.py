@@ -12,11 +12,12 @@ import numpy as np
 from polyopt import sdp
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import Proof
-from polyopt.certificate.prover import prove, range_proof, trivial_proof
 from polyopt.certificate.tree import strength
 from polyopt.extraction import starting_points
 from polyopt.problem import Fact
-from polyopt.relaxation import Block, Moments, Relaxation
+from polyopt.prover.bounds import prove, range_proof, trivial_proof
+from polyopt.relaxation import Block, Moments
+from polyopt.relaxation.relaxation import Relaxation
 from polyopt.search.frame import Frame
 from polyopt.search.sectors import find_sectors, half_plane
 from polyopt.search.state import HAS_MOMENTS

@@ -6,10 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from polyopt.certificate.prover import range_proof, trivial_proof
 from polyopt.errors import TooLargeError
-from polyopt.problem import Problem
-from polyopt.relaxation import Relaxation
+from polyopt.problem.program import Problem
+from polyopt.prover.bounds import range_proof, trivial_proof
+from polyopt.relaxation.relaxation import Relaxation
 from polyopt.result import Result
 from polyopt.sdp import prepare
 from polyopt.search.branching import Branching

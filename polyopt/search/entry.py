@@ -1,60 +1,21 @@
-"""`minimize`, `maximize` and `solve`."""
+"""The door to the search: its options, checked."""
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from polyopt.errors import InputError
-from polyopt.problem import Problem
+from polyopt.problem.program import Problem
 from polyopt.result import Progress, Result
 from polyopt.sdp import check_solver_name
 from polyopt.search.display import ProgressLine
 from polyopt.search.driver import run
 from polyopt.search.options import Options
 from polyopt.sparsity.choice import DEFAULT_MEMORY_LIMIT, check_choice
-
-
-def minimize(
-    objective: Any,
-    constraints: Iterable[Any] = (),
-    *,
-    variables: Sequence[Any] | None = None,
-    **options: Any,
-) -> Result:
-    """Find the global minimum of a polynomial, with a proof.
-
-    The first three arguments are those of `Problem`; the options are those of `solve`. The
-    objective may also be a sum of ratios whose denominators provably keep their signs.
-    """
-    return _optimize(objective, constraints, variables, "min", options)
-
-
-def maximize(
-    objective: Any,
-    constraints: Iterable[Any] = (),
-    *,
-    variables: Sequence[Any] | None = None,
-    **options: Any,
-) -> Result:
-    """Find the global maximum, as `minimize` does the minimum. The bound is an upper bound."""
-    return _optimize(objective, constraints, variables, "max", options)
-
-
-def _optimize(
-    objective: Any, constraints: Any, variables: Any, sense: Any, options: dict[str, Any]
-) -> Result:
-    if hasattr(objective, "as_numer_denom"):  # a SymPy expression
-        from polyopt.rational.lifting import has_denominator
-
-        if has_denominator(objective):
-            from polyopt.rational.solving import solve_rational
-
-            return solve_rational(objective, constraints, variables, sense, **options)
-    return solve(Problem(objective, constraints, variables=variables, sense=sense), **options)
 
 
 def solve(

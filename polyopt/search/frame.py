@@ -11,11 +11,11 @@ from fractions import Fraction
 import numpy as np
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate.implication import LARGEST
-from polyopt.certificate.ranges import implied_ranges, is_bounded
 from polyopt.certificate.tree import Lemma, under_cutoff
-from polyopt.problem import Problem, Scaling
-from polyopt.problem.program import as_bound
+from polyopt.problem import Scaling
+from polyopt.problem.program import Problem, as_bound
+from polyopt.prover.implication import LARGEST
+from polyopt.prover.ranges import implied_ranges, is_bounded
 from polyopt.sparsity.structure import Structure
 
 _GROWTH = 1e4  # of a term of the cost over the ranges, relative to the cost at a good point
@@ -90,7 +90,7 @@ class Frame:
             near = None  # a descent that ran away, as the cost has no lower bound
         if self.is_bounded:
             return Scaling.to_unit_box(self.problem.variables, near)
-        from polyopt.certificate.exact.balancing import fitted  # It loads SciPy's sparse solvers.
+        from polyopt.prover.exact.balancing import fitted  # It loads SciPy's sparse solvers.
 
         return fitted(self.problem, near)
 

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from polyopt.errors import TooLargeError
-from polyopt.problem import Problem
-from polyopt.relaxation import Relaxation
+from polyopt.problem.program import Problem
+from polyopt.relaxation.relaxation import Relaxation
 from polyopt.sdp import ConicStatus
 from polyopt.search.frame import Frame
 from polyopt.search.points import find_points

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from polyopt.extraction import Candidate, LocalSolver, distinct
-from polyopt.problem import Problem
+from polyopt.local import Candidate, LocalSolver, distinct
+from polyopt.problem.program import Problem
 
 # Points count as equally good within this relative difference of cost, whatever gap was asked for.
 _TIE = 1e-6

@@ -12,8 +12,8 @@ from scipy import sparse
 from polyopt import sdp
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import Proof
-from polyopt.certificate.prover import prove
-from polyopt.relaxation import Relaxation
+from polyopt.prover.bounds import prove
+from polyopt.relaxation.relaxation import Relaxation
 from polyopt.search.frame import Frame
 from polyopt.search.widening import widened
 from polyopt.sparsity.choice import reduced

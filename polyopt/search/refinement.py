@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from polyopt.relaxation import Relaxation
+from polyopt.relaxation.relaxation import Relaxation
 from polyopt.sdp import estimate
 from polyopt.search.frame import Frame
 from polyopt.search.mismatch import Mismatch

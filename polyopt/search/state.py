@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -14,13 +13,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from polyopt.certificate import Certificate, Node, Proof
-from polyopt.certificate.prover import prove
+from polyopt.algebra.rounding import float_below
+from polyopt.certificate import Node, Proof
+from polyopt.certificate.document import Certificate
 from polyopt.certificate.tree import strength
 from polyopt.errors import VerificationError
 from polyopt.extraction import Extraction, starting_points
-from polyopt.problem import Problem
-from polyopt.relaxation import Relaxation, RelaxationSolution
+from polyopt.problem.program import Problem
+from polyopt.prover.bounds import prove
+from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 from polyopt.result import Progress
 from polyopt.sdp import ConicStatus, Iteration, estimate, solve
 from polyopt.search.frame import Frame
@@ -81,13 +82,7 @@ class Search:
     @property
     def bound(self) -> float:
         """The proven bound, rounded down: -inf if there is none, inf for infeasibility."""
-        if self.claim is None:
-            return -math.inf
-        exact, largest = self.claim[0], sys.float_info.max
-        if exact != math.inf and not -largest <= exact <= largest:
-            return largest if exact > 0 else -math.inf
-        rounded = float(exact)
-        return math.nextafter(rounded, -math.inf) if rounded > exact else rounded
+        return -math.inf if self.claim is None else float_below(self.claim[0])
 
     @property
     def tolerance(self) -> float:

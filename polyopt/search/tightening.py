@@ -10,10 +10,10 @@ import numpy as np
 
 from polyopt.certificate import Proof
 from polyopt.certificate.expansion import Expander
-from polyopt.certificate.ranges import is_bounded
-from polyopt.certificate.sealing import seal
 from polyopt.certificate.terms import Squares
 from polyopt.problem import Fact, Variable
+from polyopt.prover.ranges import is_bounded
+from polyopt.prover.sealing import seal
 from polyopt.search.frame import Frame
 from polyopt.search.narrowing import Aim, Narrowing, narrow
 from polyopt.search.sectors import Pair, Sector, find_sectors, half_plane, with_cuts

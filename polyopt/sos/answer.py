@@ -10,12 +10,12 @@ import sympy as sp
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.sympy_io import to_sympy
-from polyopt.certificate import Certificate
+from polyopt.display import facts
 from polyopt.errors import UndecidedError, VerificationError
-from polyopt.problem.symbolic import symbols_of
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.symbolic import symbols_of
 from polyopt.sos.identity import Identity
 from polyopt.sos.separation import Separation
-from polyopt.toolbox.display import facts
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,8 +12,8 @@ import sympy as sp
 
 from polyopt.algebra.sympy_io import to_polynomial, to_sympy
 from polyopt.errors import InputError, TooLargeError
-from polyopt.problem import Problem
-from polyopt.problem.symbolic import as_expression, symbols_of
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.symbolic import as_expression, symbols_of
 from polyopt.relaxation import Plan
 from polyopt.search.options import require_nonnegative
 from polyopt.sos.answer import SosResult

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from polyopt.algebra.monomial import multiply
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.problem import Problem, Scaling
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Scaling
 from polyopt.relaxation import Plan
 from polyopt.sos.identity import Identity
 from polyopt.sos.shortening import completed_squares

@@ -8,13 +8,15 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate import Certificate, Node, Proof
-from polyopt.certificate.exact import decompose
+from polyopt.certificate import Node, Proof
 from polyopt.certificate.expansion import Expander, require
 from polyopt.certificate.residual import residual
-from polyopt.certificate.squares import square
 from polyopt.certificate.terms import Multiple, Squares, Term
-from polyopt.problem import Equality, Fact, Inequality, Problem, Scaling
+from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Equality, Fact, Inequality, Scaling
+from polyopt.prover.exact import decompose
+from polyopt.prover.squares import square
 from polyopt.relaxation import Plan
 from polyopt.sos.setup import log_size
 

@@ -12,10 +12,13 @@ from typing import Any, Literal
 import numpy as np
 import sympy as sp
 
+from polyopt.algebra.rounding import outward
 from polyopt.algebra.sympy_io import to_sympy
 from polyopt.errors import InputError
-from polyopt.problem import Problem
-from polyopt.problem.symbolic import as_expression, symbols_of
+from polyopt.modelling.notation import Notation
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.symbolic import as_expression, symbols_of
+from polyopt.prover.certify import certify
 from polyopt.result import relative_gap
 from polyopt.sdp import ConicStatus
 from polyopt.search.options import require_nonnegative
@@ -23,8 +26,6 @@ from polyopt.sos.answer import SosResult
 from polyopt.sos.requirement import Requirement, affine_parts, requirement
 from polyopt.sos.setup import listed, read
 from polyopt.sos.solving import exact_point, gram_problem
-from polyopt.toolbox.certify import certify, outward
-from polyopt.toolbox.notation import Notation
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,10 @@ from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError
 from polyopt.measures.coupling import with_free_mass
-from polyopt.problem import Problem
-from polyopt.problem.symbolic import symbols_of
-from polyopt.relaxation import Plan, Relaxation
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.relaxation import Relaxation
+from polyopt.modelling.symbolic import symbols_of
+from polyopt.relaxation import Plan
 from polyopt.sos.setup import least_plan, read
 from polyopt.sparsity.choice import check_choice
 

@@ -15,10 +15,12 @@ from polyopt.algebra.monomial import Monomial, multiply
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import require
 from polyopt.errors import VerificationError
-from polyopt.extraction import LocalSolver
+from polyopt.local import LocalSolver
 from polyopt.measures.coupling import with_free_mass
-from polyopt.problem import Problem, Scaling
-from polyopt.relaxation import Plan, Relaxation
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.relaxation import Relaxation
+from polyopt.problem import Scaling
+from polyopt.relaxation import Plan
 
 _STARTS = 6
 

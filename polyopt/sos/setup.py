@@ -11,8 +11,9 @@ import sympy as sp
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError, TooLargeError
-from polyopt.problem import Problem, Scaling
-from polyopt.problem.symbolic import as_expression
+from polyopt.modelling.problem import Problem
+from polyopt.modelling.symbolic import as_expression
+from polyopt.problem import Scaling
 from polyopt.relaxation import Block, Plan
 from polyopt.sparsity.choice import TERM_SPARSITIES
 from polyopt.sparsity.planner import make_plan

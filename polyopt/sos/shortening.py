@@ -10,10 +10,10 @@ from typing import NamedTuple
 from flint import fmpq, fmpq_mat
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate.exact.elimination import solve_exactly
 from polyopt.certificate.residual import as_fraction
 from polyopt.certificate.terms import Multiple
 from polyopt.problem import Fact
+from polyopt.prover.exact.elimination import solve_exactly
 from polyopt.sos.identity import Identity, Square
 from polyopt.sos.setup import log_size
 

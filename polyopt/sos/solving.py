@@ -8,13 +8,14 @@ from typing import Any
 
 from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate.exact import decompose
-from polyopt.certificate.exact.system import System
 from polyopt.certificate.expansion import Expander
 from polyopt.certificate.residual import as_fraction
 from polyopt.certificate.terms import Multiple
-from polyopt.problem import Equality, Fact, Inequality, MatrixInequality, Problem, Scaling, Variable
+from polyopt.modelling.problem import Problem
+from polyopt.problem import Equality, Fact, Inequality, MatrixInequality, Scaling, Variable
 from polyopt.problem.parts import Constraint
+from polyopt.prover.exact import decompose
+from polyopt.prover.exact.system import System
 from polyopt.relaxation import Block, Multiples, Plan
 from polyopt.sos.identity import Identity, Square, squares_of
 from polyopt.sos.requirement import Requirement

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from polyopt.errors import InputError, TooLargeError
-from polyopt.problem import Problem, Scaling
-from polyopt.relaxation import Relaxation
+from polyopt.problem import Scaling
+from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Patch, Plan
+from polyopt.relaxation.relaxation import Relaxation
 from polyopt.sparsity.planner import make_plan
 from polyopt.sparsity.pruning import pruned
 from polyopt.sparsity.quotient import modulo_squares

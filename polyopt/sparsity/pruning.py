@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyopt.problem import Problem, Scaling
+from polyopt.problem import Scaling
+from polyopt.problem.program import Problem
 from polyopt.relaxation.entries import ScaledProblem, expand
 from polyopt.relaxation.plan import Plan
 

@@ -8,7 +8,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from polyopt.algebra.monomial import Monomial
-from polyopt.problem import Fact, Problem
+from polyopt.problem import Fact
+from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Block, Plan
 
 

@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 
 from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.problem import Problem, Scaling
+from polyopt.problem import Scaling
+from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Patch, Symmetry
 from polyopt.sparsity.chordal import chordal_cliques
 from polyopt.sparsity.symmetry import find_symmetry

@@ -3,7 +3,8 @@
 from collections.abc import Collection
 
 from polyopt.algebra.monomial import Monomial, charge
-from polyopt.problem import Problem, Scaling
+from polyopt.problem import Scaling
+from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Symmetry
 
 

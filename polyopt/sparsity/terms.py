@@ -10,7 +10,8 @@ from dataclasses import replace
 from typing import Literal
 
 from polyopt.algebra.monomial import Monomial, conjugate, multiply
-from polyopt.problem import Problem, Scaling
+from polyopt.problem import Scaling
+from polyopt.problem.program import Problem
 from polyopt.relaxation.entries import ScaledProblem
 from polyopt.relaxation.plan import Block, Multiples, Plan
 from polyopt.sparsity.chordal import chordal_cliques

@@ -1,1 +1,1 @@
-"""Relaxations in the user's own terms: SymPy matrices, arrays, summaries, notebook display."""
+"""Questions about moments that the user supplies."""

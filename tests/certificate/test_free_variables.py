@@ -10,8 +10,8 @@ from flint import fmpq
 
 import polyopt
 from polyopt import Equality, Polynomial, Problem, Variable
-from polyopt.certificate.exact.balancing import fitted
-from polyopt.certificate.exact.elimination import solve_exactly
+from polyopt.prover.exact.balancing import fitted
+from polyopt.prover.exact.elimination import solve_exactly
 
 x, y = sp.symbols("x y")
 BEALE = sum((sp.Rational(c, 8) - x + x * y**k) ** 2 for k, c in enumerate((12, 18, 21), 1))

@@ -13,10 +13,11 @@ from support.planted import trial
 
 import polyopt
 from polyopt import Cone, MatrixInequality, Problem
-from polyopt.certificate import Certificate, Node, Proof
-from polyopt.certificate.exact import decompose
-from polyopt.certificate.prover import prove, trivial_proof
-from polyopt.certificate.ranges import implied_ranges
+from polyopt.certificate import Node, Proof
+from polyopt.modelling.certificate import Certificate
+from polyopt.prover.bounds import prove, trivial_proof
+from polyopt.prover.exact import decompose
+from polyopt.prover.ranges import implied_ranges
 
 x, y, t = sp.symbols("x y t")
 z, w = sp.symbols("z w", complex=True)

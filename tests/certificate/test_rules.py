@@ -21,12 +21,13 @@ from polyopt import (
     Variable,
     VerificationError,
 )
+from polyopt.algebra.rounding import root_above
 from polyopt.algebra.scalar import ComplexRational
-from polyopt.certificate import Branch, Certificate, Node, Proof, SectorCut, sector_cuts
-from polyopt.certificate.prover import range_proof, trivial_proof
-from polyopt.certificate.residual import root_above
+from polyopt.certificate import Branch, Node, Proof, SectorCut, sector_cuts
 from polyopt.certificate.terms import ConeProduct, Multiple, Squares
+from polyopt.modelling.certificate import Certificate
 from polyopt.problem import Fact, Scaling
+from polyopt.prover.bounds import range_proof, trivial_proof
 
 x, z, free = Polynomial.variable(0), Polynomial.variable(1, True), Polynomial.variable(2)
 one = Polynomial.constant(1)

@@ -112,7 +112,7 @@ def test_a_float_is_the_decimal_it_prints_as():
         (z, [], "complex values"),
         (x * sp.oo, [], "finite"),
         (sp.nan, [], "finite"),
-        (sp.Symbol("n", integer=True), [], "integer=True"),
+        (sp.Symbol("n", rational=True), [], "rational=True"),
         (sp.Symbol("p", positive=True), [], "nonnegative=True"),
         (x + sp.Symbol("x", real=True), [], "two of the variables"),
     ],

@@ -21,8 +21,8 @@ from polyopt import (
     Variable,
 )
 from polyopt.algebra.scalar import exact
-from polyopt.extraction import LocalSolver, distinct, ipopt
-from polyopt.extraction.model import Model
+from polyopt.local import LocalSolver, distinct, ipopt
+from polyopt.local.model import Model
 
 x, y, z = sp.symbols("x y z")
 u, v = sp.symbols("u v", complex=True)

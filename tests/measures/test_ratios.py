@@ -4,7 +4,7 @@ import sympy as sp
 
 from polyopt import Certificate, InputError, Polynomial, Problem, Variable, maximize, minimize
 from polyopt.certificate import Node, under_cutoff
-from polyopt.certificate.prover import range_proof
+from polyopt.prover.bounds import range_proof
 from polyopt.rational.lemmas import Narrowing
 
 x, y = sp.symbols("x y")

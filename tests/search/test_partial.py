@@ -6,7 +6,7 @@ import pytest
 import opf_frontend as opf
 import polyopt
 from polyopt import Equality, Inequality, Polynomial, Variable
-from polyopt.relaxation import Relaxation
+from polyopt.modelling.relaxation import Relaxation
 from polyopt.search.frame import Frame
 from polyopt.sparsity.planner import maximal
 from polyopt.sparsity.recipe import Recipe

@@ -3,9 +3,10 @@
 from fractions import Fraction
 
 from polyopt import Cone, Equality, Inequality, MatrixInequality, Polynomial, Problem, Variable
-from polyopt.certificate import Branch, Certificate, Node, sector_cuts, under_cutoff
-from polyopt.certificate.prover import prove
-from polyopt.certificate.ranges import implied_ranges
+from polyopt.certificate import Branch, Node, sector_cuts, under_cutoff
+from polyopt.modelling.certificate import Certificate
+from polyopt.prover.bounds import prove
+from polyopt.prover.ranges import implied_ranges
 
 
 def proof_of(problem, order=None, **options):

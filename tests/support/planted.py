@@ -9,7 +9,7 @@ import polyopt
 from polyopt import Cone, Equality, Inequality, MatrixInequality, Polynomial, Problem, Variable
 from polyopt.algebra.monomial import letter, monomials_up_to
 from polyopt.algebra.scalar import ComplexRational, exact
-from polyopt.certificate.prover import prove
+from polyopt.prover.bounds import prove
 from polyopt.search.frame import Frame
 
 FAMILIES = (

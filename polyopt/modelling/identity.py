@@ -1,0 +1,100 @@
+"""Writes a certificate's identities in SymPy, in the problem's own variables."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.algebra.scalar import ComplexRational, exact
+from polyopt.algebra.sympy_io import to_sympy
+from polyopt.certificate.expansion import Expander
+from polyopt.certificate.proof import Proof
+from polyopt.certificate.residual import residual
+from polyopt.certificate.terms import ConeProduct, Multiple, Squares, Term
+from polyopt.certificate.tree import FlatNode, claims, deciding_proof
+from polyopt.modelling.symbolic import symbols_of
+from polyopt.problem.program import Problem
+
+
+def identities(flat: Sequence[FlatNode], start: Problem, every: bool) -> list[sp.Eq]:
+    deciding = deciding_proof(flat)
+    found = []
+    for _, stored, claim, problem in claims(flat, start):
+        if isinstance(claim, Proof) and (every or stored is deciding):
+            found.append(_Identity(claim, problem).equation())
+    return found if every else found[-1:]
+
+
+class _Identity:
+    def __init__(self, proof: Proof, problem: Problem) -> None:
+        self.proof, self.problem = proof, problem
+        self.symbols = symbols_of(problem.variables)
+        self.scaled = list(self.symbols)
+        for i, (shift, scale) in proof.scaling.maps.items():
+            self.scaled[i] = (self.symbols[i] - sp.Rational(shift)) / sp.Rational(scale)
+
+    def equation(self) -> sp.Eq:
+        proof, expander = self.proof, Expander(self.problem, self.proof.scaling)
+        products = [product for term in proof.terms for product in expander.products(term)]
+        left, factor = proof.polynomial, Fraction(1)
+        if proof.bound is None:
+            entries, denominator = residual(expander, Polynomial(), products)
+            # Scaled so that the terms sum to about -1, which leaves a small remainder.
+            factor = next(
+                (Fraction(denominator, a) for m, a, _ in entries if not m and a > 0), factor
+            )
+            left = left / factor
+        entries, denominator = residual(expander, left, products)
+        rest = Polynomial({m: _complex(a, b) for m, a, b in entries}).real_part() / denominator
+        summands = [part for term in proof.terms for part in self._summands(term, factor)]
+        summands += [to_sympy(rest * factor, self.scaled)] if rest else []
+        right = sp.Add(*summands, evaluate=False)
+        return sp.Eq(to_sympy(proof.polynomial, self.symbols), right, evaluate=False)
+
+    def _summands(self, term: Term, factor: Fraction) -> list[Any]:
+        problem, symbols = self.problem, self.symbols
+        if isinstance(term, Multiple):
+            equality = to_sympy(problem.equalities[term.equality].polynomial, symbols)
+            return [_product(to_sympy(term.multiplier.exact() * factor, self.scaled), equality)]
+        if isinstance(term, ConeProduct):
+            cone = problem.cones[term.cone]
+            pairs = zip(term.vector, (cone.radius, *cone.components), strict=True)
+            parts = [
+                _product(sp.Rational(exact(x) * factor), to_sympy(p, symbols)) for x, p in pairs
+            ]
+            return [sp.Add(*parts, evaluate=False)]
+        return [self._square(term, row, factor) for row in range(len(term.real))]
+
+    def _square(self, term: Squares, row: int, factor: Fraction) -> Any:
+        real = term.real[row]
+        imag = term.imag[row] if term.imag else (0,) * len(real)
+        top, size = max(1, *map(abs, real + imag)), len(term.basis)
+        entries = [_complex(a, b) * Fraction(1, top) for a, b in zip(real, imag, strict=True)]
+        roots = [
+            Polynomial.sum(Polynomial({m: entries[first + i]}) for i, m in enumerate(term.basis))
+            for first in range(0, len(real), size)
+        ]
+        pairs = [(to_sympy(q, self.scaled), to_sympy(q.conjugate(), self.scaled)) for q in roots]
+        if term.matrix is None:
+            q, mirror = pairs[0]
+            square = q**2 if q == mirror else _product(q, mirror)
+        else:
+            matrix = self.problem.matrix_of(term.matrix)
+            parts = [
+                _product(to_sympy(matrix[r][s], self.symbols), q, mirror)
+                for r, (q, _) in enumerate(pairs)
+                for s, (_, mirror) in enumerate(pairs)
+            ]
+            square = sp.Add(*parts, evaluate=False)
+        facts = [to_sympy(self.problem.polynomial_of(fact), self.symbols) for fact in term.factors]
+        return _product(sp.Rational(exact(term.weight) * factor * top * top), *facts, square)
+
+
+def _complex(real: int, imag: int) -> Any:
+    return exact(ComplexRational(Fraction(real), Fraction(imag)))
+
+
+def _product(*factors: Any) -> Any:
+    return sp.Mul(*[factor for factor in factors if factor != 1], evaluate=False)

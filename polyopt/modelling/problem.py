@@ -1,0 +1,67 @@
+"""The public problem: it reads SymPy, and builds its own relaxations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.modelling.public import Public
+from polyopt.problem import program
+
+if TYPE_CHECKING:
+    from polyopt.modelling.relaxation import Relaxation
+
+
+class Problem(program.Problem, Public):
+    """Minimize or maximize a polynomial subject to polynomial constraints.
+
+    From SymPy, ``constraints`` holds relations (``<=``, ``>=``, ``Eq``) and constraint records,
+    and ``variables`` may list the symbols to fix their order. From `Polynomial` data,
+    ``variables`` lists one `Variable` per index. A problem is never changed once built.
+    """
+
+    def __init__(
+        self,
+        objective: Any,
+        constraints: Iterable[Any] = (),
+        *,
+        variables: Sequence[Any] | None = None,
+        sense: Literal["min", "max"] = "min",
+    ) -> None:
+        if not isinstance(objective, Polynomial):
+            # Imported here so that problems built from `Polynomial` never load SymPy.
+            from polyopt.modelling.symbolic import from_sympy
+
+            objective, constraints, variables = from_sympy(objective, constraints, variables)
+        super().__init__(objective, constraints, variables=variables, sense=sense)
+
+    def relax(
+        self,
+        order: int | None = None,
+        *,
+        sparsity: str = "dense",
+        scale: bool = False,
+        term_steps: int | None = 1,
+        term_closure: Literal["chordal", "block"] = "chordal",
+    ) -> Relaxation:
+        """Build the moment relaxation of an order, by default the least.
+
+        By default this is the textbook relaxation, in the problem's own variables. With ``scale``
+        the solver works on variables mapped to the unit box, which is more accurate. ``sparsity``
+        is ``"dense"``, ``"correlative"``, ``"term"``, ``"correlative-term"`` or ``"auto"``. Term
+        sparsity takes ``term_steps`` steps (``None``: until nothing changes), and completes each
+        graph to a chordal one or to whole blocks.
+        """
+        from polyopt.modelling.relaxation import Relaxation
+        from polyopt.sparsity import relax
+
+        built = relax(
+            self,
+            order,
+            sparsity=sparsity,
+            scale=scale,
+            term_steps=term_steps,
+            term_closure=term_closure,
+        )
+        return Relaxation.of(built)

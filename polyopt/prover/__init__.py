@@ -1,0 +1,1 @@
+"""Finds proofs: of bounds from duals, of ranges from constraints. Nobody has to trust it."""

@@ -1,0 +1,1 @@
+"""What a solve may use, and how it is shared: time, memory, cores and compiled kernels."""
