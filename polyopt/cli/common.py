@@ -1,0 +1,49 @@
+"""The arguments and the output that several subcommands share."""
+
+import json
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from polyopt.errors import InputError
+from polyopt.files import write_output
+from polyopt.formats import answers
+
+
+def add_solver_arguments(parser: ArgumentParser, seconds: float | None) -> None:
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        default=seconds,
+        metavar="S",
+        help=f"in seconds (default: {seconds or 'none'})",
+    )
+    parser.add_argument(
+        "--solver",
+        default="auto",
+        metavar="NAME",
+        help="auto (default), ipm, clarabel, scs, cvxpy or cvxpy:NAME",
+    )
+
+
+def add_json_argument(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
+
+
+def check_destination(target: str, source: str, role: str) -> None:
+    """Fail before the work, not after it. ``role`` names the argument that gave ``target``."""
+    if not target or os.path.isdir(target):
+        raise InputError(f"{role} needs the name of a file, not {target!r}")
+    if not os.path.isdir(os.path.dirname(target) or "."):
+        raise InputError(f"{target}: cannot be written: its folder does not exist")
+    if os.path.exists(target) and os.path.samefile(target, source):
+        raise InputError(f"{role} would overwrite {source}")
+
+
+def answer(arguments: Namespace, data: dict[str, Any], text: str) -> None:
+    write_output(json.dumps(data, allow_nan=False) if arguments.json else text)
+
+
+def remark(message: str) -> None:
+    print(f"polyopt: {answers.printable(message)}", file=sys.stderr)
