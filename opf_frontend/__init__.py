@@ -35,7 +35,7 @@ _MODULES = {
     "opf_frontend.resistive.result": ("ResistiveResult",),
     "opf_frontend.resistive.solving": ("solve_resistive",),
     "opf_frontend.studies.records": ("Study",),
-    "opf_frontend.studies.running": ("sweep",),
+    "opf_frontend.report.study": ("sweep",),
     "opf_frontend.studies.scenarios": ("Scenarios",),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
@@ -66,6 +66,7 @@ if TYPE_CHECKING:
     from opf_frontend.report.figures import plot_network as plot_network
     from opf_frontend.report.figures import plot_study as plot_study
     from opf_frontend.report.page import save_report as save_report
+    from opf_frontend.report.study import sweep as sweep
     from opf_frontend.resistive.network import ResistiveBus as ResistiveBus
     from opf_frontend.resistive.network import ResistiveLine as ResistiveLine
     from opf_frontend.resistive.network import ResistiveNetwork as ResistiveNetwork
@@ -73,7 +74,6 @@ if TYPE_CHECKING:
     from opf_frontend.resistive.solving import solve_resistive as solve_resistive
     from opf_frontend.result import Result as Result
     from opf_frontend.studies.records import Study as Study
-    from opf_frontend.studies.running import sweep as sweep
     from opf_frontend.studies.scenarios import Scenarios as Scenarios
     from opf_frontend.verification import Claim as Claim
     from opf_frontend.verification import verify as verify

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,6 @@ from typing import Any
 
 from opf_frontend.network import Network
 from opf_frontend.options import Options
-from opf_frontend.report.terminal import number, printable
 from opf_frontend.studies.records import Study, StudyRow
 from opf_frontend.studies.scenarios import Scenario, Scenarios
 from opf_frontend.studies.store import Store, fingerprint
@@ -64,14 +62,12 @@ def sweep(
     if certificates and folder is None:
         raise InputError("certificates need a folder to be saved in")
     limits = {name: None if value is None else float(value) for name, value in limits.items()}
-    if progress is None:
-        progress = sys.stderr is not None and sys.stderr.isatty()
     run = _Run(
         scenarios._members,
         {"order": order, "solver": solver, **limits, **vars(chosen)},
         bool(certificates),
         None if folder is None else Store(folder),
-        progress if callable(progress) else _print_progress if progress else None,
+        progress if callable(progress) else None,
     )
     if executor is None:
         with LocalProcesses() as processes:
@@ -190,9 +186,3 @@ def _check_numbers(counts: Mapping[str, Any], limits: Mapping[str, Any]) -> None
         fine = isinstance(value, Real) and float(value) >= 0
         if not fine and (value is not None or name == "gap"):
             raise InputError(f"{name} must be 0 or more, not {value!r}")
-
-
-def _print_progress(row: StudyRow, done: int, total: int) -> None:
-    detail = "saved earlier" if row.resumed else f"{number(row.seconds, '.1f')} s"
-    text = f"[{done}/{total}] {row.name}: {row.status}" + f" ({detail})" * (row.status != "error")
-    print(printable(text), file=sys.stderr, flush=True)

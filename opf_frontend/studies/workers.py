@@ -13,7 +13,7 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
-import opf_frontend as opf
+from opf_frontend.network import Network
 from polyopt import InputError
 
 _ONE_THREAD = dict.fromkeys(
@@ -31,10 +31,12 @@ _PATIENCE = 20
 
 
 def solve_scenario(
-    network: opf.Network, settings: Mapping[str, Any], certificate: bool
+    network: Network, settings: Mapping[str, Any], certificate: bool
 ) -> tuple[dict[str, Any], bytes | None]:
     """Return the result as plain data and, if it is wanted, the content of a certificate file."""
-    result = opf.certify(network, progress=False, executor=_InPlace(), **settings)
+    from opf_frontend.certification import certify  # Only workers need the solvers.
+
+    result = certify(network, progress=False, executor=_InPlace(), **settings)
     if not certificate or result.certificate is None:
         return result.as_json(), None
     with tempfile.TemporaryDirectory() as folder:
