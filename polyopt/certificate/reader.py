@@ -23,7 +23,17 @@ from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Rows, Squares, Term
 from polyopt.certificate.tree import FlatNode, Lemma, unflatten
 from polyopt.errors import InputError
-from polyopt.problem import Cone, Equality, Fact, Inequality, MatrixInequality, Scaling, Variable
+from polyopt.problem import (
+    Cone,
+    Definition,
+    Equality,
+    Fact,
+    Inequality,
+    MatrixInequality,
+    Nonzero,
+    Scaling,
+    Variable,
+)
 from polyopt.problem.program import Problem
 
 FORMAT = "polyopt-certificate"
@@ -124,23 +134,41 @@ def _polynomials(value: Any) -> tuple[Polynomial, ...]:
 
 
 def _variable(value: Any) -> Variable:
-    name, kind, lower, upper = _list(value, 4)
+    name, kind, lower, upper, *rest = _list(value, 4, 5)
     _text(kind, "real", "complex", "integer")
     ends = _optional(lower), _optional(upper)
-    return Variable(_text(name), kind == "complex", *ends, is_integer=kind == "integer")
+    meaning = _definition(rest[0]) if rest else None
+    return Variable(
+        _text(name), kind == "complex", *ends, is_integer=kind == "integer", definition=meaning
+    )
+
+
+def _definition(value: Any) -> Definition:
+    kind, arguments, divisor, angle = _list(value, 4)
+    lengths = {"ratio": (2,), "root": (1,), "choice": (0,), "cos": (0,), "sin": (0,)}
+    _text(kind, "max", "min", *lengths)
+    return Definition(
+        kind,
+        tuple(map(_polynomial, _list(arguments, *lengths.get(kind, ())))),
+        _index(divisor),
+        _variable(_list(angle, 4)) if kind in ("cos", "sin") else None,
+    )
 
 
 def _problem(value: Any) -> Problem:
-    kinds = ("inequalities", "equalities", "cones", "matrices")
+    kinds = ["inequalities", "equalities", "cones", "matrices"]
+    kinds += ["nonzero"] * (type(value) is dict and "nonzero" in value)
     sense, variables, objective, *lists = _fields(value, "sense", "variables", "objective", *kinds)
     constraints: list[Any] = []
     for kind, items in zip(kinds, lists, strict=True):
         for item in _list(items):
-            name, data, *rest = _list(item, *((2,) if kind == "matrices" else (2, 3)))
+            name, data, *rest = _list(item, *((2,) if kind in ("matrices", "nonzero") else (2, 3)))
             name, error = _text(name), Fraction(_number(rest[0]) if rest else 0)
             if kind == "cones":
                 parts = _polynomials(data)
                 constraints.append(Cone(parts[0], parts[1:], name, error))
+            elif kind == "nonzero":
+                constraints.append(Nonzero(_polynomial(data), name))
             elif kind == "matrices":
                 constraints.append(MatrixInequality(tuple(map(_polynomials, _list(data))), name))
             else:

@@ -60,16 +60,23 @@ def _kind(variable: Variable) -> str:
     return "complex" if variable.is_complex else "integer" if variable.is_integer else "real"
 
 
+def _variable(v: Variable) -> list[Any]:
+    data = [v.name, _kind(v), _number(v.lower), _number(v.upper)]
+    if v.definition is not None:
+        kind, arguments, divisor, angle = v.definition
+        data.append([kind, [*map(_polynomial, arguments)], divisor, angle and _variable(angle)])
+    return data
+
+
 def _row(constraint: Inequality | Equality | Cone, data: list[Any]) -> list[Any]:
     return [constraint.name, data, *([_number(constraint.error)] if constraint.error else [])]
 
 
 def _problem(problem: Problem) -> dict[str, Any]:
+    nonzero = [[c.name, _polynomial(c.polynomial)] for c in problem.nonzero]
     return {
         "sense": problem.sense,
-        "variables": [
-            [v.name, _kind(v), _number(v.lower), _number(v.upper)] for v in problem.variables
-        ],
+        "variables": [*map(_variable, problem.variables)],
         "objective": _polynomial(problem.objective),
         "inequalities": [_row(c, _polynomial(c.polynomial)) for c in problem.inequalities],
         "equalities": [_row(c, _polynomial(c.polynomial)) for c in problem.equalities],
@@ -77,6 +84,7 @@ def _problem(problem: Problem) -> dict[str, Any]:
         "matrices": [
             [c.name, [[*map(_polynomial, row)] for row in c.entries]] for c in problem.matrices
         ],
+        **({"nonzero": nonzero} if nonzero else {}),
     }
 
 

@@ -20,6 +20,26 @@ from polyopt.algebra.scalar import plain
 from polyopt.errors import InputError
 
 
+class Definition(NamedTuple):
+    """What a variable that a lifting added stands for, in earlier variables.
+
+    The problem's constraints say the same in polynomials, and proofs rest on those alone.
+
+    ================ ===================================================================
+    ``ratio``        the first argument over the second
+    ``root``         the nonnegative root of the argument, of the degree ``divisor``
+    ``max``, ``min`` the largest or the least argument
+    ``choice``       0 or 1: whether one of several alternatives is taken
+    ``cos``, ``sin`` that of ``angle / divisor``; the angle is no variable of the problem
+    ================ ===================================================================
+    """
+
+    kind: Literal["ratio", "root", "max", "min", "choice", "cos", "sin"]
+    arguments: tuple[Polynomial, ...] = ()
+    divisor: int = 1
+    angle: Variable | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Variable:
     """A variable with its range: that of ``x`` if it is real, of ``|z|**2`` if it is complex.
@@ -34,6 +54,7 @@ class Variable:
     upper: Fraction | None = None
     symbol: Any = field(default=None, compare=False, repr=False)
     is_integer: bool = False
+    definition: Definition | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         # Proofs compute with the ends, so no float may stay.
@@ -121,7 +142,15 @@ class MatrixInequality:
     name: str = ""
 
 
-Constraint = Inequality | Equality | Cone | MatrixInequality
+@dataclass(frozen=True, slots=True)
+class Nonzero:
+    """``polynomial != 0``, for a denominator or a strict inequality. Relaxations ignore it."""
+
+    polynomial: Polynomial
+    name: str = ""
+
+
+Constraint = Inequality | Equality | Cone | MatrixInequality | Nonzero
 
 
 class Fact(NamedTuple):

@@ -12,7 +12,16 @@ from polyopt.algebra.monomial import hermitian_pair, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial, signed_squares
 from polyopt.algebra.scalar import ComplexRational
 from polyopt.errors import InputError
-from polyopt.problem.parts import Cone, Equality, Fact, Inequality, MatrixInequality, Variable
+from polyopt.problem.parts import (
+    Cone,
+    Constraint,
+    Equality,
+    Fact,
+    Inequality,
+    MatrixInequality,
+    Nonzero,
+    Variable,
+)
 from polyopt.problem.validation import validated
 
 PolynomialMatrix = tuple[tuple[Polynomial, ...], ...]
@@ -43,6 +52,7 @@ class Problem:
         self.equalities = tuple(c for c in parts if isinstance(c, Equality))
         self.cones = tuple(c for c in parts if isinstance(c, Cone))
         self.matrices = tuple(c for c in parts if isinstance(c, MatrixInequality))
+        self.nonzero = tuple(c for c in parts if isinstance(c, Nonzero))
         # Exact forms of cones, which are costly. Narrowed copies of the problem share them.
         self._cone_polynomials: dict[Cone, Polynomial] = {}
         self._arrows: dict[Cone, PolynomialMatrix] = {}
@@ -52,8 +62,18 @@ class Problem:
         """What is minimized: the objective, or its negative. Every later stage works on this."""
         return self.objective if self.sense == "min" else -self.objective
 
+    @property
+    def constraints(self) -> tuple[Constraint, ...]:
+        """All constraints, variable bounds aside."""
+        return (*self.inequalities, *self.equalities, *self.cones, *self.matrices, *self.nonzero)
+
+    @property
+    def is_lifted(self) -> bool:
+        """Whether some variable stands for an expression, or some polynomial must not vanish."""
+        return bool(self.nonzero) or any(v.definition for v in self.variables)
+
     def constraint_polynomials(self) -> Iterator[Polynomial]:
-        """Yield every polynomial of every constraint, variable bounds aside."""
+        """Yield every polynomial that relaxations constrain, variable bounds aside."""
         yield from (c.polynomial for c in self.inequalities)
         yield from (c.polynomial for c in self.equalities)
         for cone in self.cones:

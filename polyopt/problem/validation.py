@@ -10,7 +10,15 @@ from polyopt.algebra.monomial import Monomial, conjugate, hermitian_pair, letter
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import BUILT_IN, plain
 from polyopt.errors import InputError
-from polyopt.problem.parts import Cone, Constraint, Equality, Inequality, MatrixInequality, Variable
+from polyopt.problem.parts import (
+    Cone,
+    Constraint,
+    Equality,
+    Inequality,
+    MatrixInequality,
+    Nonzero,
+    Variable,
+)
 
 
 class _Checker:
@@ -68,6 +76,11 @@ def validated(
     """Check all data, and return the constraints with complex equalities split in two."""
     checker = _Checker(variables)
     checker.require_real(objective, "the objective")
+    for i, variable in enumerate(variables):
+        for argument in variable.definition.arguments if variable.definition else ():
+            checker.require_real(argument, f"the definition of {variable.name}")
+            if max(argument.variables, default=-1) >= i:
+                raise InputError(f"the definition of {variable.name} uses a later variable")
     result: list[Constraint] = []
     for position, c in enumerate(constraints):
         label = str(getattr(c, "name", "") or position)
@@ -75,7 +88,7 @@ def validated(
         error = getattr(c, "error", 0)
         if type(error) not in (int, float, Fraction) or not 0 <= error < math.inf:
             raise InputError(f"{place} has the error {error!r:.40}, which is no nonnegative number")
-        if isinstance(c, Inequality):
+        if isinstance(c, Inequality | Nonzero):
             checker.require_real(c.polynomial, place)
         elif isinstance(c, Equality):
             if not checker.is_real_valued(c.polynomial, place):
