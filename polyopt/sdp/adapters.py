@@ -4,7 +4,6 @@ import io
 import logging
 import math
 import threading
-import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from polyopt.runtime import core_count, warnings_ignored
 from polyopt.sdp.monitor import Iteration, Monitor
 from polyopt.sdp.program import ConicProgram, ConicSolution, ConicStatus
 from polyopt.sdp.quality import conclude, largest
@@ -85,7 +85,7 @@ def solve_scs(program: ConicProgram, monitor: Monitor) -> ConicSolution:
         eps_abs=monitor.tolerance,
         eps_rel=monitor.tolerance,
         max_iters=max(1, 100_000 if monitor.max_iterations is None else monitor.max_iterations),
-        time_limit_secs=max(monitor.remaining, 1e-3) if math.isfinite(monitor.time_limit) else 0.0,
+        time_limit_secs=max(monitor.remaining, 1e-3) if math.isfinite(monitor.remaining) else 0.0,
         verbose=False,
     )
     code = result["info"]["status_val"]
@@ -120,6 +120,7 @@ def solve_clarabel(program: ConicProgram, monitor: Monitor) -> ConicSolution:
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    settings.max_threads = core_count()
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = monitor.tolerance
     settings.time_limit = max(monitor.remaining, 0.0)
     settings.chordal_decomposition_enable = False
@@ -211,7 +212,7 @@ def _cvxpy_options(name: str, monitor: Monitor) -> dict[str, float]:
         "CLARABEL": (("tol_feas", "tol_gap_abs", "tol_gap_rel"), "time_limit", "max_iter"),
     }.get(name, ((), "", ""))
     options = dict.fromkeys(tolerances, monitor.tolerance)
-    if seconds and math.isfinite(monitor.time_limit):
+    if seconds and math.isfinite(monitor.remaining):
         options[seconds] = max(monitor.remaining, 1e-3)
     if iterations and monitor.max_iterations is not None:
         options[iterations] = max(monitor.max_iterations, 1)
@@ -227,8 +228,7 @@ def solve_cvxpy(program: ConicProgram, monitor: Monitor, name: str = "") -> Coni
     unit = _cost_unit(real)
     problem, y = _model(replace(real, cost=real.cost / unit))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the accuracy is measured and reported below
+        with warnings_ignored():  # the accuracy is measured and reported below
             _quietly(problem.solve, solver=name, **_cvxpy_options(name, monitor))
     except (KeyboardInterrupt, SystemExit):
         raise

@@ -3,14 +3,15 @@
 import logging
 import math
 import numbers
-import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import sparse
 
-from polyopt.errors import InputError, TooLargeError
+from polyopt.errors import InputError, PolyoptError, TooLargeError
+from polyopt.runtime import Budget
 from polyopt.sdp import adapters
 from polyopt.sdp.monitor import Iteration, Monitor
 from polyopt.sdp.program import ConicProgram, ConicSolution, ConicStatus
@@ -35,11 +36,22 @@ def check_solver_name(name: str) -> None:
 
 
 def prepare(solver: str = "auto") -> None:
-    """Load a solver, so that a clock started afterwards does not count its one-time compilation."""
-    if solver in ("auto", "ipm"):
+    """Load a solver. Its one-time compilation counts towards no time limit."""
+    if solver in ("auto", "ipm") and (fault := _kernel_fault()) and solver == "ipm":
+        raise PolyoptError(f"the solver's kernels do not compile with this Numba: {fault}")
+
+
+@cache
+def _kernel_fault() -> str:
+    """Load our own solver, or say why not. It leans on private parts of Numba and llvmlite."""
+    try:
         from polyopt.sdp.ipm.method import load_kernels
 
         load_kernels()
+    except Exception as error:
+        logger.warning("polyopt: using Clarabel, as the own solver does not compile: %r", error)
+        return repr(error)
+    return ""
 
 
 def estimate(program: ConicProgram) -> tuple[float, int]:
@@ -47,10 +59,19 @@ def estimate(program: ConicProgram) -> tuple[float, int]:
 
     The analysis behind the prediction is reused if the same thread solves the program next.
     """
+    _check_program(program)
+    if _kernel_fault():
+        return _clarabel_estimate(program)
     from polyopt.sdp.ipm.resources import predict
 
-    _check_program(program)
     return predict(program)
+
+
+def _clarabel_estimate(program: ConicProgram) -> tuple[float, int]:
+    # Clarabel factors a dense matrix of the order of each real block's rows, some 30 times.
+    rows = np.array([cone.rows * (1 + cone.hermitian) for cone in program.semidefinite], float)
+    seconds = 2e-5 * program.matrix.nnz + 1e-5 * (rows**2).sum() + 2e-9 * (rows**3).sum()
+    return float(seconds), int(200 * program.matrix.nnz + 40 * (rows**2).sum())
 
 
 def solve(
@@ -80,11 +101,12 @@ def solve(
     ):
         raise InputError(f"max_iterations must be a whole number, not {max_iterations!r}")
 
-    monitor = Monitor(tolerance, seconds, max_iterations, callback)
+    monitor = Monitor(tolerance, Budget(seconds), max_iterations, callback)
     found = None
     try:
         prepare(solver)
-        monitor = replace(monitor, started=time.perf_counter())
+        solver = "clarabel" if solver == "auto" and _kernel_fault() else solver
+        monitor = replace(monitor, budget=Budget(seconds))
         found = _solve_with(solver, program, monitor)
         if solver == "auto" and _worth_a_second_try(program, found, monitor):
             logger.info("stalled at accuracy %.1e; trying Clarabel", found.accuracy)
@@ -115,9 +137,7 @@ def _solve_with(solver: str, program: ConicProgram, monitor: Monitor) -> ConicSo
 def _worth_a_second_try(program: ConicProgram, found: ConicSolution, monitor: Monitor) -> bool:
     if found.status not in (ConicStatus.STALLED, ConicStatus.FAILED) or 0 in program.matrix.shape:
         return False
-    # Clarabel factors a dense matrix of the order of each real block's rows, some 30 times.
-    rows = np.array([cone.rows * (1 + cone.hermitian) for cone in program.semidefinite], float)
-    seconds = 2e-5 * program.matrix.nnz + 1e-5 * (rows**2).sum() + 2e-9 * (rows**3).sum()
+    seconds = _clarabel_estimate(program)[0]
     affordable = seconds < min(monitor.remaining / 2, 0.5 + 3 * found.seconds)
     return affordable and found.accuracy > max(_POOR_ACCURACY, monitor.tolerance)
 

@@ -1,9 +1,9 @@
 """What a caller asks of a solve, and what it hears back while the solve runs."""
 
-import math
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+
+from polyopt.runtime.budget import Budget
 
 
 @dataclass(frozen=True)
@@ -22,15 +22,14 @@ class Iteration:
 @dataclass(frozen=True)
 class Monitor:
     tolerance: float
-    time_limit: float = math.inf
+    budget: Budget
     max_iterations: int | None = None
     callback: Callable[[Iteration], bool | None] | None = None
-    started: float = field(default_factory=time.perf_counter)
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return self.budget.elapsed
 
     @property
     def remaining(self) -> float:
-        return self.time_limit - self.elapsed
+        return self.budget.remaining

@@ -11,6 +11,7 @@ import numpy as np
 from polyopt.errors import InputError
 from polyopt.problem.program import Problem
 from polyopt.result import Progress, Result
+from polyopt.runtime import interruptible, thread_limit
 from polyopt.sdp import check_solver_name
 from polyopt.search.display import ProgressLine
 from polyopt.search.driver import run
@@ -32,6 +33,7 @@ def solve(
     starts: Iterable[Any] = (),
     accept: Callable[[np.ndarray], bool] | None = None,
     executor: Executor | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Solve a problem to global optimality. At a limit or Ctrl-C, return the best proven result.
 
@@ -49,7 +51,8 @@ def solve(
         starts: points from which to look for local minima, one entry per variable.
         accept: a further test that a feasible point must pass to count.
         executor: runs independent subproblems. By default they go to local processes when that
-            pays.
+            pays. A Dask ``Client`` will do.
+        threads: the most cores to use, workers included.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a polyopt.Problem, not {problem!r:.60}; see minimize")
@@ -71,7 +74,8 @@ def solve(
         executor=executor,
     )
     try:
-        return run(problem, options, [as_point(problem, start) for start in starts])
+        with thread_limit(threads), interruptible():
+            return run(problem, options, [as_point(problem, start) for start in starts])
     finally:
         if line is not None:
             line.close()

@@ -1,7 +1,6 @@
 """The settings of one search."""
 
 import math
-import numbers
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -10,11 +9,7 @@ import numpy as np
 
 from polyopt.errors import InputError
 from polyopt.result import Progress
-
-
-def require_nonnegative(name: str, value: float) -> None:
-    if not isinstance(value, numbers.Real) or math.isnan(value) or value < 0:
-        raise InputError(f"{name} must be a nonnegative number, not {value!r}")
+from polyopt.runtime.budget import require_nonnegative
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,13 @@ from polyopt.problem.program import Problem
 from polyopt.prover.bounds import prove
 from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 from polyopt.result import Progress
+from polyopt.runtime import Budget
+from polyopt.runtime.workers import Workers
 from polyopt.sdp import ConicStatus, Iteration, estimate, solve
 from polyopt.search.frame import Frame
 from polyopt.search.incumbent import Incumbent
 from polyopt.search.options import Options
 from polyopt.search.widening import widened
-from polyopt.search.workers import Workers
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ class Search:
         self.deadline = self.started + options.time_limit
         self.problem, self.options = problem, options
         self.incumbent = Incumbent(problem, options.accept)
-        self.workers = Workers(options.executor, self.deadline)
+        self.workers = Workers(options.executor, Budget(options.time_limit))
         self.rng = np.random.default_rng(0)
         self.claim: tuple[Fraction | float, Callable[[], Node], Fraction | None] | None = None
         self.order: int | None = None

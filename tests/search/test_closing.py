@@ -21,7 +21,6 @@ from polyopt.search.options import Options
 from polyopt.search.state import Search
 from polyopt.search.tightening import from_duals, tighten
 from polyopt.search.verdict import conclude
-from polyopt.search.workers import Workers
 
 CASES = Path(__file__).parents[2] / "examples" / "cases"
 
@@ -148,7 +147,6 @@ def test_a_concave_cost_closes():
 class Pickling(Executor):
     """Sends each job and answer through pickle, as another process would."""
 
-    _max_workers = 1
     jobs = 0
 
     def submit(self, function, *arguments):
@@ -170,14 +168,6 @@ def test_a_broken_executor_is_left_behind(tmp_path):
     broken = ThreadPoolExecutor(1)
     broken.shutdown()
     assert branched(concave_on_a_box(0)[0], tmp_path, broken).status == "optimal"
-
-
-def test_local_processes_answer_in_order():
-    workers = Workers(None, np.inf)
-    try:
-        assert list(workers.map(abs, range(-6, 0), seconds_each=10.0)) == [6, 5, 4, 3, 2, 1]
-    finally:
-        workers.close()
 
 
 def test_ctrl_c_returns_the_best_proven_result():

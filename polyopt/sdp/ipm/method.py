@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from scipy import sparse
 
+from polyopt.runtime.kernels import kernel_group
 from polyopt.sdp.ipm.embedding import Embedding
 from polyopt.sdp.ipm.presolve import contradiction
 from polyopt.sdp.ipm.resources import Effort, effort_for, team_for
@@ -207,7 +207,7 @@ class _Run:
         )
 
 
-@cache
+@kernel_group
 def load_kernels() -> None:
     """Run every kernel once. That compiles them, the first time after an installation."""
     block, count = SemidefiniteCone(3), 120

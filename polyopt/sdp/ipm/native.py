@@ -1,11 +1,8 @@
-"""What compiled kernels are made of: a cached Numba decorator, raw pointers, BLAS and LAPACK.
+"""What compiled kernels are made of: their decorators, raw pointers, BLAS and LAPACK.
 
 Kernels allocate nothing and release the GIL. Matrices are column-major runs of floats; a complex
 one interleaves real and imaginary parts. One compiled kernel thus serves real and Hermitian blocks,
 which halves the time of the first compilation.
-
-Numba notices a change only in a kernel's own file. After editing a subroutine that another file
-uses, delete this folder's ``__pycache__``.
 """
 
 from collections.abc import Callable
@@ -15,6 +12,8 @@ from llvmlite import binding, ir
 from numba import njit, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
+
+from polyopt.runtime.kernels import compiled
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -27,24 +26,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    try:
-        dispatcher = njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return njit(**_OPTIONS)(function)
-    # Before it reads its cache, Numba imports all of its NumPy support, which takes 0.25 s and
-    # which these kernels do not link to.
-    cache = getattr(dispatcher, "_cache", None)
-    if cache is not None and hasattr(cache, "_load_overload"):
-        usual = cache.load_overload
-
-        def load(signature: Any, context: Any) -> Any:
-            try:
-                return cache._load_overload(signature, context)
-            except Exception:
-                return usual(signature, context)
-
-        cache.load_overload = load
-    return dispatcher
+    return compiled(function, _OPTIONS, bare=True)
 
 
 def subroutine(signature: str) -> Callable[[Callable[..., Any]], Any]:
@@ -64,8 +46,8 @@ def subroutine(signature: str) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
         dispatcher: Any = njit(**options)(function)
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda _args, _keywords: template(arguments, {})
+        if template := getattr(dispatcher, "get_call_template", None):  # private to Numba
+            dispatcher.get_call_template = lambda _args, _keywords: template(arguments, {})
         return dispatcher
 
     return decorate

@@ -1,17 +1,15 @@
 """How a solve uses the cores: BLAS threads for large dense work, its own for small blocks."""
 
-import multiprocessing
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-_MOST_THREADS = 4
+from polyopt.runtime.cores import BlasLimit, core_count
+
+_MOST_THREADS = 4  # each sums a Schur complement of its own, and the factorization stays serial
 
 _Part = TypeVar("_Part")
 
@@ -35,45 +33,12 @@ class Team:
         return [*map(function, parts[:1]), *(future.result() for future in others)]
 
 
-@cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _SingleThreaded:
-    """Holds BLAS to one thread while any solve asks for it. The setting is process-wide."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._limit = _pools().limit(limits=1)
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.restore_original_limits()
-
-
-_single_threaded = _SingleThreaded()
-
-
 @contextmanager
 def assembled(dense: bool, many_blocks: bool) -> Iterator[Team]:
-    """Use as many cores as BLAS is allowed, and only one inside a worker thread or process."""
-    main = threading.current_thread() is threading.main_thread()
-    alone = main and multiprocessing.parent_process() is None
-    if alone and dense:
-        yield Team()
-        return
-    size = 1
-    if alone and many_blocks:
-        size = min([_MOST_THREADS, *(pool["num_threads"] for pool in _pools().info())])
-    with _single_threaded:
+    """Give the allowed cores to BLAS, or to a team, or leave them idle for a small program."""
+    cores = core_count()
+    size = min(cores, _MOST_THREADS) if many_blocks and not dense else 1
+    with BlasLimit(cores if dense else 1):
         if size == 1:
             yield Team()
         else:
