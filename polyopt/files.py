@@ -1,6 +1,7 @@
 """Reading users' files as editors save them, and writing files whole or not at all."""
 
 import codecs
+import locale
 import os
 import secrets
 import stat
@@ -9,7 +10,15 @@ from pathlib import Path
 
 from polyopt.errors import InputError
 
-__all__ = ["MAX_BYTES", "read_bytes", "read_text", "write_atomic", "write_output"]
+__all__ = [
+    "MAX_BYTES",
+    "decode_text",
+    "guessed_code_page",
+    "read_bytes",
+    "read_text",
+    "write_atomic",
+    "write_output",
+]
 
 MAX_BYTES = 2**29
 
@@ -45,17 +54,26 @@ def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> b
 
 
 def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> str:
-    """The text of a file, with "\\n" line ends and no byte-order mark.
+    """The text of a file, as `decode_text` gives it."""
+    return decode_text(read_bytes(path, max_bytes=max_bytes), path)
 
-    Reads UTF-8, UTF-16 and UTF-32. Other bytes are taken as Windows-1252, which keeps the ASCII
-    part of any legacy code page intact.
+
+def decode_text(data: bytes, path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    """The text in `data`, with "\\n" line ends and no byte-order mark. Errors name `path`.
+
+    Reads UTF-8, UTF-16 and UTF-32. A line that is none of these is taken to be in the code page of
+    `guessed_code_page`, which keeps its ASCII part intact. A byte-order mark overrules `encoding`.
     """
     try:
-        text = _decode(read_bytes(path, max_bytes=max_bytes))
+        text = _decode(data, encoding)
+    except LookupError:
+        raise InputError(f"{encoding!r:.40} is no encoding; write one such as cp1251") from None
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path}: damaged {error.encoding.upper()} text at byte {error.start}"
         ) from None
+    except ValueError as error:
+        raise InputError(f"{path}: cannot be read as {encoding}: {error}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS editors end a file with Ctrl-Z.
     if "\0" in text:
         raise InputError(f"{path}: this is a binary file, not text")
@@ -104,20 +122,51 @@ def _replace(target: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _decode(data: bytes) -> str:
+def guessed_code_page(data: bytes) -> str | None:
+    """The code page that `decode_text` assumes for `data`, or None if it is Unicode.
+
+    Nothing in a file says which code page it is in, so this is the system's on Windows, and
+    Windows-1252 elsewhere.
+    """
+    if _wide_encoding(data) is not None:
+        return None
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        own = locale.getencoding() if sys.platform == "win32" else "utf-8"
+        return "cp1252" if codecs.lookup(own).name == "utf-8" else own
+    return None
+
+
+def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte of mostly ASCII text.
     head = data[:4096]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    if wide := _wide_encoding(data):
+        return data.decode(wide)
+    if encoding is not None and not data.startswith(codecs.BOM_UTF8):
+        return data.decode(encoding)
     data = data.removeprefix(codecs.BOM_UTF8)
-    try:
+    if (page := guessed_code_page(data)) is None:
         return data.decode("utf-8")
+    # Line by line, since a UTF-8 file may have had one line added by an older program.
+    return "".join(_decode_line(line, page) for line in data.splitlines(keepends=True))
+
+
+def _decode_line(line: bytes, page: str) -> str:
+    try:
+        return line.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        return line.decode(page, "replace")
 
 
 def _reason(error: Exception) -> str:
