@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
-from opf_frontend.report.terminal import printable
+from opf_frontend.text import printable
 from polyopt import InputError, PolyoptError, VerificationError
 
 _COMMANDS = ("certify", "verify", "check", "diagnose", "sweep", "resistive")

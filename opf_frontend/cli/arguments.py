@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import opf_frontend as opf
 from opf_frontend.options import FORMS, OBJECTIVES
-from opf_frontend.report.terminal import printable
+from opf_frontend.text import printable
 from polyopt import InputError
 from polyopt.files import write_output
 

@@ -62,8 +62,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    from opf_frontend.charts.saving import check_chart_path, save_chart
     from opf_frontend.report.chart import convergence_chart
-    from opf_frontend.report.figures import check_chart_path, save_chart
 
     shared.protect_case(arguments)
     if arguments.plot and arguments.method == "socp":

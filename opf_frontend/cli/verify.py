@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import opf_frontend as opf
 from opf_frontend.cli import arguments as shared
-from opf_frontend.report.terminal import printable
+from opf_frontend.text import printable
 from polyopt import VerificationError
 from polyopt.files import write_output
 

@@ -6,7 +6,7 @@ parts that have none, and checks them all.
 
 import cmath
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from math import inf
 
 from opf_frontend.network.costs import Cost
@@ -74,6 +74,7 @@ class Generator:
     reactive_cost: Cost | None = None
     capability: CapabilityCurve | None = None
     q_per_p: float | None = None
+    name: str = field(default="", compare=False)
     row: int = 0
 
 
@@ -84,6 +85,9 @@ class Branch:
     `b_pu` is the total charging, half at each end. The limits on apparent power (`s_max_pu`),
     active power (`p_max_pu`) and current (`i_max_pu`) bound magnitudes at both ends. `dv_max_pu`
     bounds |V_from - V_to|. The angle limits bound angle(V_from) - angle(V_to), without the shift.
+
+    `g_from_pu` to `b_to_pu` are further shunts at the ends of the pi section. `end_ratings` scales
+    the limits on power and current at the from and the to end.
     """
 
     from_bus: int
@@ -100,14 +104,27 @@ class Branch:
     dv_max_pu: float = inf
     angle_min_deg: float = -inf
     angle_max_deg: float = inf
+    g_from_pu: float = 0.0
+    b_from_pu: float = 0.0
+    g_to_pu: float = 0.0
+    b_to_pu: float = 0.0
+    end_ratings: tuple[float, float] = (1.0, 1.0)
+    name: str = field(default="", compare=False)
     row: int = 0
 
     def admittances(self) -> tuple[complex, complex, complex, complex]:
         """(Yff, Yft, Ytf, Ytt): I_from = Yff V_from + Yft V_to, I_to = Ytf V_from + Ytt V_to."""
         series = 1 / complex(self.r_pu, self.x_pu)
         ratio = cmath.rect(self.tap, math.radians(self.shift_deg))
-        own = series + 0.5j * self.b_pu
-        return own / self.tap**2, -series / ratio.conjugate(), -series / ratio, own
+        start, end = (series + shunt for shunt in self.end_shunts())
+        return start / self.tap**2, -series / ratio.conjugate(), -series / ratio, end
+
+    def end_shunts(self) -> tuple[complex, complex]:
+        """The admittances to ground at the from and the to end of the pi section."""
+        return (
+            complex(self.g_from_pu, self.b_from_pu + self.b_pu / 2),
+            complex(self.g_to_pu, self.b_to_pu + self.b_pu / 2),
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +147,7 @@ class DcLine:
     qmin_to_pu: float = 0.0
     qmax_to_pu: float = 0.0
     cost: Cost | None = None
+    name: str = field(default="", compare=False)
     row: int = 0
 
     def sent_range_pu(self) -> tuple[float, float]:

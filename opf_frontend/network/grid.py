@@ -7,6 +7,8 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from opf_frontend.network import checks
+from opf_frontend.network.controls import Controls
+from opf_frontend.network.decimals import product
 from opf_frontend.network.elements import Branch, Bus, DcLine, Generator
 from opf_frontend.network.stored import StoredDispatch, stored_dispatch
 from opf_frontend.network.tables import CaseTables
@@ -24,6 +26,8 @@ class Network:
 
     Buses are addressed by `id`, the other parts by `row`. `notes` are sentences that belong in any
     output about this network. `_tables` keeps the file's matrices, for writing the case back.
+    `controls` stay at their present settings unless a solve frees them. `default_objective` is
+    what a solve minimizes if it is told nothing else.
     """
 
     buses: Sequence[Bus]
@@ -32,6 +36,8 @@ class Network:
     _: KW_ONLY
     dc_lines: Sequence[DcLine] = ()
     base_mva: float = 100.0
+    controls: Controls = Controls()
+    default_objective: str = field(default="cost", compare=False)
     name: str = field(default="network", compare=False)
     notes: Sequence[str] = field(default=(), compare=False)
     _tables: CaseTables | None = field(default=None, compare=False)
@@ -48,6 +54,10 @@ class Network:
         self._adopt("generators", "gen", Generator, checks.check_generator, known)
         self._adopt("branches", "branch", Branch, checks.check_branch, known)
         self._adopt("dc_lines", "dcline", DcLine, checks.check_dc_line, known)
+        if not isinstance(self.controls, Controls):
+            raise InputError(f"controls must be a Controls object, not {self.controls!r:.60}")
+        rows = {branch.row for branch in self.branches}
+        object.__setattr__(self, "controls", self.controls.within(known, rows))
 
     def _adopt(
         self, name: str, table: str, kind: type[Part], check: Callable[..., None], *context: object
@@ -159,7 +169,10 @@ class Network:
 
     def with_scaled_loads(self, factor: float, /) -> "Network":
         """A copy with the active and reactive load of every bus multiplied by `factor`."""
-        buses = [replace(b, pd_pu=b.pd_pu * factor, qd_pu=b.qd_pu * factor) for b in self.buses]
+        buses = [
+            replace(b, pd_pu=product(b.pd_pu, factor), qd_pu=product(b.qd_pu, factor))
+            for b in self.buses
+        ]
         return replace(self, buses=buses)
 
     def with_note(self, note: str, /) -> "Network":

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from opf_frontend.charts.svg import escape
 from opf_frontend.report.layers import Layer, price_unit
 from opf_frontend.report.layout import bus_positions, spread
-from opf_frontend.report.svg import escape
 
 if TYPE_CHECKING:
     from opf_frontend.diagnosis import Diagnosis

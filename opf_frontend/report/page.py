@@ -9,13 +9,13 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from importlib.resources import files
 
+from opf_frontend.charts.svg import chart_svg, escape
 from opf_frontend.diagnosis import Diagnosis, diagnose
 from opf_frontend.report.chart import bounds_chart
 from opf_frontend.report.drawing import limit_name, network_svg
 from opf_frontend.report.layers import NOTICEABLE, Layer, layers, price_unit
-from opf_frontend.report.svg import chart_svg, escape
-from opf_frontend.report.terminal import number
 from opf_frontend.result import Result
+from opf_frontend.text import number
 from polyopt import InputError, Progress, Status
 from polyopt.files import write_atomic
 

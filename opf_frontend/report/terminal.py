@@ -5,20 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from opf_frontend.text import number as number
+from opf_frontend.text import printable as printable
+
 if TYPE_CHECKING:
     from opf_frontend.result import Result
 
 # Longer tables are cut to this many rows unless all are asked for.
 ROWS = 30
-
-
-def printable(text: str) -> str:
-    """Replace control characters, with which a case's name could drive the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
-
-
-def number(value: float | None, style: str) -> str:
-    return "-" if value is None else format(value, "z" + style)
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], full: bool) -> str:

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 from flint import fmpz_mat
 
-from polyopt.algebra.monomial import Monomial, conjugate
+from polyopt.algebra.monomial import Monomial, conjugate, hermitian_pair, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.algebra.rounding import root_above
 from polyopt.certificate.terms import ConeProduct, Multiple, Squares, Term
+from polyopt.certificate.widening import certain_cone, certain_matrix, certain_polynomial
 from polyopt.errors import VerificationError
 from polyopt.problem import Fact, Scaling
 from polyopt.problem.program import Problem
@@ -20,6 +22,10 @@ from polyopt.problem.program import Problem
 MAX_PRODUCTS = 20_000_000  # of two coefficients, in one multiplication of polynomials
 MAX_WIDTH = 2000  # of a Gram matrix
 MAX_DENOMINATOR_BITS = 1_000_000
+
+
+class UnboundedChargeError(VerificationError):
+    """The error of an equality is multiplied by a polynomial that has no bound."""
 
 
 class Integral(NamedTuple):
@@ -114,8 +120,8 @@ def check_monomials(problem: Problem, monomials: Iterable[Monomial]) -> None:
             raise VerificationError(f"the monomial {m} is not sorted")
         letters.update(m)
     for a in letters:
-        variable = pick(problem.variables, a >> 2, "variable")
-        if a & 3 not in ((2, 3) if variable.is_complex else (0,)):
+        variable = pick(problem.variables, index := variable_of(a), "variable")
+        if a not in (hermitian_pair(index, index) if variable.is_complex else (letter(index),)):
             raise VerificationError(f"the letter {a} does not fit the variable {variable.name}")
 
 
@@ -146,7 +152,8 @@ class Expander:
         if maps.keys().isdisjoint(polynomial.variables):
             return integral(polynomial)
         if polynomial.degree > 6:
-            shifted = ([a for a in m if maps.get(a >> 2, (0,))[0]] for m in polynomial.terms)
+            moved = {i for i in polynomial.variables if i in maps and maps[i][0]}
+            shifted = ([a for a in m if variable_of(a) in moved] for m in polynomial.terms)
             size = sum(math.prod(k + 1 for k in Counter(m).values()) for m in shifted)
             require(size <= MAX_PRODUCTS // 10, "a polynomial is too large to shift")
         return integral(self.scaling.apply(polynomial))
@@ -167,7 +174,7 @@ class Expander:
             return ONE
         if facts not in self._known:
             self._check(facts[-1], ("inequality", "lower", "upper", "cone"))
-            product = self.scaled(self.problem.polynomial_of(facts[-1]))
+            product = self.scaled(certain_polynomial(self.problem, facts[-1]))
             if len(facts) > 1:
                 product = sum_of_products([(self.factor(facts[:-1]), product)])
             self._known[facts] = product
@@ -180,7 +187,7 @@ class Expander:
             return [[factor]]
         self._check(fact, ("matrix", "arrow"))
         if ("matrix", fact) not in self._known:
-            rows = self.problem.matrix_of(fact)
+            rows = certain_matrix(self.problem, fact)
             self._known["matrix", fact] = [[self.scaled(p) for p in row] for row in rows]
         scaled: list[list[Integral]] = self._known["matrix", fact]
         if not facts:
@@ -190,7 +197,7 @@ class Expander:
     def cone(self, position: int) -> list[Integral]:
         if ("cone", position) not in self._known:
             cone = pick(self.problem.cones, position, "cone")
-            self._known["cone", position] = [*map(self.scaled, (cone.radius, *cone.components))]
+            self._known["cone", position] = [*map(self.scaled, certain_cone(cone))]
         return self._known["cone", position]
 
     def equality(self, position: int) -> Integral:
@@ -200,13 +207,41 @@ class Expander:
         return self._known[position]
 
     def products(self, term: Term) -> list[Product]:
-        """Check a term. Return products whose sum has the term as its real part."""
+        """Check a term. Return products whose sum has a nonnegative real part where feasible.
+
+        That sum is the term, with the errors of its constraints allowed for.
+        """
         if isinstance(term, Multiple):
-            check_real_valued(self.problem, term.multiplier, "a multiplier")
-            return [(integral(term.multiplier), self.equality(term.equality))]
+            return self._multiple_products(term)
         if isinstance(term, ConeProduct):
             return self._cone_products(term)
         return list(self._square_products(term))
+
+    def _multiple_products(self, term: Multiple) -> list[Product]:
+        check_real_valued(self.problem, term.multiplier, "a multiplier")
+        multiplier = integral(term.multiplier)
+        products = [(multiplier, self.equality(term.equality))]
+        if error := self.problem.equalities[term.equality].error:
+            size = sum([(abs(a) + abs(b)) * self._reach(m) for m, a, b in multiplier.entries])
+            (p, q), (r, s) = ratio(error), ratio(size)
+            products.append((Integral([((), p * r, 0)], q * s * multiplier.denominator), ONE))
+        return products
+
+    def _reach(self, monomial: Monomial) -> Fraction | int:
+        """Return a bound on the modulus of a monomial in the scaled variables."""
+        return math.prod([self._radius(variable_of(a)) for a in monomial])
+
+    def _radius(self, index: int) -> Fraction:
+        if ("radius", index) not in self._known:
+            variable = self.problem.variables[index]
+            low, high = self.scaling.range_of(index, variable)
+            if high is None or (low is None and not variable.is_complex):
+                raise UnboundedChargeError(
+                    f"an equality with an error is multiplied by the unbounded {variable.name}"
+                )
+            size = root_above(abs(high)) if variable.is_complex else max(abs(low or 0), abs(high))
+            self._known["radius", index] = size
+        return self._known["radius", index]
 
     def _cone_products(self, term: ConeProduct) -> list[Product]:
         parts = self.cone(term.cone)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from polyopt.algebra.monomial import Monomial, conjugate
+from polyopt.algebra.monomial import Monomial, conjugate, is_complex_letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.rounding import ceiling_root, root_above
 from polyopt.certificate.expansion import (
@@ -68,14 +68,15 @@ class Box:
     def interval(self, monomial: Monomial) -> tuple[End, End]:
         """Return the range of a monomial that is its own conjugate."""
         if monomial not in self._intervals:
-            middle, last = monomial[len(monomial) // 2], monomial[-1]
-            cut = monomial.index(middle & ~1) or monomial.index(last & ~1)  # between two variables
+            indices = [*map(variable_of, monomial)]
+            middle, last = indices[len(indices) // 2], indices[-1]
+            cut = indices.index(middle) or indices.index(last)  # between two variables
             if cut:
                 left, right = self.interval(monomial[:cut]), self.interval(monomial[cut:])
                 ends = [_times(a, b) for a in left for b in right]
             else:
-                low, high = self._range(last >> 2)
-                power = monomial.count(last)
+                low, high = self._range(last)
+                power = monomial.count(monomial[-1])
                 ends = [_ONE, _ONE]
                 for _ in range(power):
                     ends = [_times(ends[0], low), _times(ends[1], high)]
@@ -89,9 +90,9 @@ class Box:
         product = _ONE
         for a in monomial:
             if a not in self._radii:
-                low, high = self._range(a >> 2)
+                low, high = self._range(variable_of(a))
                 radius = max((-low[0], -low[1]), high)
-                if a & 2 and not radius[0]:
+                if is_complex_letter(a) and not radius[0]:
                     radius = 0, fmpq(*ratio(root_above(as_fraction(radius[1]))))
                 self._radii[a] = radius
             product = _times(product, self._radii[a])

@@ -14,11 +14,13 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from polyopt.algebra.monomial import Monomial, conjugate
+from polyopt.algebra.monomial import conjugate, hermitian_pair
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.rounding import root_above
 from polyopt.certificate.expansion import check_real_valued, pick, require
+from polyopt.certificate.widening import certain_polynomial
 from polyopt.errors import VerificationError
+from polyopt.problem import Fact
 from polyopt.problem.program import Problem
 
 
@@ -36,10 +38,10 @@ class SectorCut:
         i, j, ceiling = _ceiling(problem, self.first, self.second)
         # The cut is at least |w| + rest, and the rest is a plane plus a rounding error times w.
         rest = (self.polynomial.exact() - ceiling).terms
-        error = rest.pop((4 * i + 2, 4 * j + 3), 0)
-        rest.pop((4 * i + 3, 4 * j + 2), None)
+        error = rest.pop(hermitian_pair(i, j), 0)
+        rest.pop(hermitian_pair(j, i), None)
         slope = 1 - 2 * (abs(error.real) + abs(error.imag))
-        a, b, c = (rest.pop(m, 0) for m in ((4 * i + 2, 4 * i + 3), (4 * j + 2, 4 * j + 3), ()))
+        a, b, c = (rest.pop(m, 0) for m in (hermitian_pair(i, i), hermitian_pair(j, j), ()))
         require(slope >= 0 and not rest, "the cut does not match its two inequalities")
         for x in _squares(problem, i):
             for y in _squares(problem, j):
@@ -57,12 +59,13 @@ def _squares(problem: Problem, index: int) -> tuple[Fraction, Fraction]:
 
 def _ceiling(problem: Problem, first: int, second: int) -> tuple[int, int, Polynomial]:
     """Return i, j and the polynomial above ``|z_i * conj(z_j)|`` that two inequalities give."""
-    sides = [
-        pick(problem.inequalities, k, "inequality").polynomial.exact() for k in (first, second)
-    ]
-    w: Monomial = min((m for m in sides[0].terms if m), default=())
-    fits = len(w) == 2 and (w[0] & 3, w[1] & 3) == (2, 3) and w[0] >> 2 != w[1] >> 2
-    fits = fits and all(side.terms.keys() - {()} == {w, conjugate(w)} for side in sides)
+    sides = []
+    for position in (first, second):
+        pick(problem.inequalities, position, "inequality")
+        sides.append(certain_polynomial(problem, Fact("inequality", position)).exact())
+    i, j = min(sides[0].variables, default=0), max(sides[0].variables, default=0)
+    w = hermitian_pair(i, j)
+    fits = all(side.terms.keys() - {()} == {w, conjugate(w)} for side in sides)
     require(fits, "the two inequalities do not bound the angle between one pair of variables")
     a, b = (2 * side.terms[w] for side in sides)
     determinant = (a * b.conjugate()).imag
@@ -71,7 +74,7 @@ def _ceiling(problem: Problem, first: int, second: int) -> tuple[int, int, Polyn
     for side, other in zip(sides, (b, a), strict=True):
         weight = root_above((other.real**2 + other.imag**2) / determinant**2)
         parts.append((side + abs(side.terms.get((), 0))) * weight)
-    return w[0] >> 2, w[1] >> 2, Polynomial.sum(parts)
+    return i, j, Polynomial.sum(parts)
 
 
 def sector_cuts(problem: Problem, first_inequality: int, second_inequality: int) -> list[SectorCut]:
@@ -84,7 +87,7 @@ def sector_cuts(problem: Problem, first_inequality: int, second_inequality: int)
     (low_i, high_i), (low_j, high_j) = ranges
     if not (high_i and high_j):
         return []
-    direction = 2 * complex(ceiling.terms[4 * i + 2, 4 * j + 3])
+    direction = 2 * complex(ceiling.terms[hermitian_pair(i, j)])
     offset = float(ceiling.terms.get((), 0))
     offset += 1e-13 * (abs(direction) * high_i * high_j + offset)
     cuts = []

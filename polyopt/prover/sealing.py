@@ -3,9 +3,16 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from polyopt.algebra.monomial import variables_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.rounding import shortened
-from polyopt.certificate.expansion import ONE, Expander, Integral, check_real_valued
+from polyopt.certificate.expansion import (
+    ONE,
+    Expander,
+    Integral,
+    UnboundedChargeError,
+    check_real_valued,
+)
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.residual import Box, residual
 from polyopt.certificate.terms import Term
@@ -29,13 +36,16 @@ def seal(
     """
     goal = target or Polynomial()
     check_real_valued(expander.problem, goal, "the target")
-    products = [product for term in terms for product in expander.products(term)]
+    try:
+        products = [product for term in terms for product in expander.products(term)]
+    except UnboundedChargeError:
+        return None
     left = residual(expander, goal, products)
     least = Box(expander).lower_bound(left)
     if least is None or (target is None and least <= 0):
         return None
     # Only the scales of variables that occur are kept, so that a small proof stays small.
-    used = {a >> 2 for pair in products for p in pair for m, _, _ in p.entries for a in m}
+    used = variables_of([m for pair in products for p in pair for m, _, _ in p.entries])
     used |= goal.variables
     maps = expander.scaling.maps
     scaling = Scaling({i: maps[i] for i in sorted(used) if i in maps})

@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from opf_frontend.report.chart import Chart, Panel, Series
-from opf_frontend.report.terminal import printable
+from opf_frontend.charts.chart import Chart, Panel, Series
+from opf_frontend.text import printable
 
 _WIDTH, _LEFT, _RIGHT = 1000, 104, 976
 _LEGEND = 34

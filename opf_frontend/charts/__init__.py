@@ -1,0 +1,1 @@
+"""Charts of numbers, as SVG or with Matplotlib. They know nothing about networks."""
