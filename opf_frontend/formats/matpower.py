@@ -16,6 +16,7 @@ from opf_frontend.network import (
     PiecewiseLinearCost,
     PolynomialCost,
 )
+from opf_frontend.network.decimals import quotient
 from opf_frontend.network.tables import BranchColumn as Br
 from opf_frontend.network.tables import BusColumn, CaseTables, Matrix
 from opf_frontend.network.tables import DcLineColumn as Dc
@@ -134,10 +135,10 @@ def _buses(tables: CaseTables) -> Iterator[Bus]:
         if kind != ISOLATED:
             yield Bus(
                 int(label),
-                pd_pu=pd / base,
-                qd_pu=qd / base,
-                gs_pu=gs / base,
-                bs_pu=bs / base,
+                pd_pu=quotient(pd, base),
+                qd_pu=quotient(qd, base),
+                gs_pu=quotient(gs, base),
+                bs_pu=quotient(bs, base),
                 vmin_pu=0.0 if vmin < 0 else vmin,
                 vmax_pu=vmax,
                 reference_deg=angle if kind == REFERENCE else None,
@@ -157,7 +158,9 @@ def _generators(
         )
     reactive = costs if costs is not None and len(costs) > count else None
     for row, unit in _in_service("gen", padded(tables.gen, Gen.RAMP_AGC), Gen.GEN_STATUS, 1, live):
-        p1, p2, q1min, q1max, q2min, q2max = (x / base for x in unit[Gen.PC1 : Gen.RAMP_AGC])
+        p1, p2, q1min, q1max, q2min, q2max = (
+            quotient(x, base) for x in unit[Gen.PC1 : Gen.RAMP_AGC]
+        )
         curve = None
         if p1 or p2:
             curve = CapabilityCurve(
@@ -165,10 +168,10 @@ def _generators(
             )
         yield Generator(
             int(unit[Gen.GEN_BUS]),
-            pmin_pu=unit[Gen.PMIN] / base,
-            pmax_pu=unit[Gen.PMAX] / base,
-            qmin_pu=unit[Gen.QMIN] / base,
-            qmax_pu=unit[Gen.QMAX] / base,
+            pmin_pu=quotient(unit[Gen.PMIN], base),
+            pmax_pu=quotient(unit[Gen.PMAX], base),
+            qmin_pu=quotient(unit[Gen.QMIN], base),
+            qmax_pu=quotient(unit[Gen.QMAX], base),
             cost=read_cost(costs, row - 1, "gencost"),
             reactive_cost=read_cost(reactive, count + row - 1, "gencost"),
             capability=curve,
@@ -185,7 +188,7 @@ def _power_factor(unit: list[float], row: int, base: float) -> float | None:
     subject = f"gen row {row}: a dispatchable load (Pmin < 0, Pmax = 0)"
     if qmin != 0 and qmax != 0:
         raise PowerFactorError(f"{subject} needs Qmin or Qmax to be zero")
-    ratio = (qmin + qmax) / pmin
+    ratio = quotient(qmin + qmax, pmin)
     if not isfinite(ratio):
         raise PowerFactorError(f"{subject} needs finite reactive limits")
     if abs(unit[Gen.QG] - ratio * unit[Gen.PG]) / base > 1e-6:
@@ -209,7 +212,7 @@ def _branches(tables: CaseTables, live: dict[float, bool], limit: str) -> Iterat
             angle_min_deg=low,
             angle_max_deg=high,
             row=row,
-            **{limit: inf if rate == 0 or rate >= 1e10 else rate / tables.base_mva},
+            **{limit: inf if rate == 0 or rate >= 1e10 else quotient(rate, tables.base_mva)},
         )
 
 
@@ -223,14 +226,14 @@ def _dc_lines(tables: CaseTables, live: dict[float, bool]) -> Iterator[DcLine]:
         yield DcLine(
             int(line[Dc.F_BUS]),
             int(line[Dc.T_BUS]),
-            pmin_pu=line[Dc.PMIN] / base,
-            pmax_pu=line[Dc.PMAX] / base,
-            loss0_pu=line[Dc.LOSS0] / base,
+            pmin_pu=quotient(line[Dc.PMIN], base),
+            pmax_pu=quotient(line[Dc.PMAX], base),
+            loss0_pu=quotient(line[Dc.LOSS0], base),
             loss1=line[Dc.LOSS1],
-            qmin_from_pu=line[Dc.QMINF] / base,
-            qmax_from_pu=line[Dc.QMAXF] / base,
-            qmin_to_pu=line[Dc.QMINT] / base,
-            qmax_to_pu=line[Dc.QMAXT] / base,
+            qmin_from_pu=quotient(line[Dc.QMINF], base),
+            qmax_from_pu=quotient(line[Dc.QMAXF], base),
+            qmin_to_pu=quotient(line[Dc.QMINT], base),
+            qmax_to_pu=quotient(line[Dc.QMAXT], base),
             cost=read_cost(costs, row - 1, "dclinecost"),
             row=row,
         )

@@ -219,17 +219,22 @@ class Expander:
 
     def _multiple_products(self, term: Multiple) -> list[Product]:
         check_real_valued(self.problem, term.multiplier, "a multiplier")
-        multiplier = integral(term.multiplier)
-        products = [(multiplier, self.equality(term.equality))]
-        if error := self.problem.equalities[term.equality].error:
-            size = sum([(abs(a) + abs(b)) * self._reach(m) for m, a, b in multiplier.entries])
-            (p, q), (r, s) = ratio(error), ratio(size)
-            products.append((Integral([((), p * r, 0)], q * s * multiplier.denominator), ONE))
+        products = [(integral(term.multiplier), self.equality(term.equality))]
+        if charge := self.charge(term):
+            products.append((Integral([((), charge.numerator, 0)], charge.denominator), ONE))
         return products
 
-    def _reach(self, monomial: Monomial) -> Fraction | int:
-        """Return a bound on the modulus of a monomial in the scaled variables."""
-        return math.prod([self._radius(variable_of(a)) for a in monomial])
+    def charge(self, term: Multiple) -> Fraction:
+        """Return how far below zero the error of its equality can take a multiple."""
+        error = self.problem.equalities[term.equality].error
+        if not error:
+            return Fraction(0)
+        entries, denominator = integral(term.multiplier)
+        sizes = [
+            (abs(a) + abs(b)) * math.prod([self._radius(variable_of(k)) for k in m])
+            for m, a, b in entries
+        ]
+        return Fraction(error) * sum(sizes) / denominator
 
     def _radius(self, index: int) -> Fraction:
         if ("radius", index) not in self._known:

@@ -14,6 +14,7 @@ from polyopt.certificate.proof import Proof
 from polyopt.certificate.residual import residual
 from polyopt.certificate.terms import ConeProduct, Multiple, Squares, Term
 from polyopt.certificate.tree import FlatNode, claims, deciding_proof
+from polyopt.certificate.widening import certain_cone, certain_matrix, certain_polynomial
 from polyopt.modelling.symbolic import symbols_of
 from polyopt.problem.program import Problem
 
@@ -30,13 +31,14 @@ def identities(flat: Sequence[FlatNode], start: Problem, every: bool) -> list[sp
 class _Identity:
     def __init__(self, proof: Proof, problem: Problem) -> None:
         self.proof, self.problem = proof, problem
+        self.expander = Expander(problem, proof.scaling)
         self.symbols = symbols_of(problem.variables)
         self.scaled = list(self.symbols)
         for i, (shift, scale) in proof.scaling.maps.items():
             self.scaled[i] = (self.symbols[i] - sp.Rational(shift)) / sp.Rational(scale)
 
     def equation(self) -> sp.Eq:
-        proof, expander = self.proof, Expander(self.problem, self.proof.scaling)
+        proof, expander = self.proof, self.expander
         products = [product for term in proof.terms for product in expander.products(term)]
         left, factor = proof.polynomial, Fraction(1)
         if proof.bound is None:
@@ -57,10 +59,13 @@ class _Identity:
         problem, symbols = self.problem, self.symbols
         if isinstance(term, Multiple):
             equality = to_sympy(problem.equalities[term.equality].polynomial, symbols)
-            return [_product(to_sympy(term.multiplier.exact() * factor, self.scaled), equality)]
+            multiple = _product(to_sympy(term.multiplier.exact() * factor, self.scaled), equality)
+            if charge := self.expander.charge(term):
+                return [sp.Add(multiple, sp.Rational(charge * factor), evaluate=False)]
+            return [multiple]
         if isinstance(term, ConeProduct):
             cone = problem.cones[term.cone]
-            pairs = zip(term.vector, (cone.radius, *cone.components), strict=True)
+            pairs = zip(term.vector, certain_cone(cone), strict=True)
             parts = [
                 _product(sp.Rational(exact(x) * factor), to_sympy(p, symbols)) for x, p in pairs
             ]
@@ -81,14 +86,16 @@ class _Identity:
             q, mirror = pairs[0]
             square = q**2 if q == mirror else _product(q, mirror)
         else:
-            matrix = self.problem.matrix_of(term.matrix)
+            matrix = certain_matrix(self.problem, term.matrix)
             parts = [
                 _product(to_sympy(matrix[r][s], self.symbols), q, mirror)
                 for r, (q, _) in enumerate(pairs)
                 for s, (_, mirror) in enumerate(pairs)
             ]
             square = sp.Add(*parts, evaluate=False)
-        facts = [to_sympy(self.problem.polynomial_of(fact), self.symbols) for fact in term.factors]
+        facts = [
+            to_sympy(certain_polynomial(self.problem, fact), self.symbols) for fact in term.factors
+        ]
         return _product(sp.Rational(exact(term.weight) * factor * top * top), *facts, square)
 
 
