@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, is_complex_letter, is_conjugate_letter, variable_of
 from polyopt.algebra.scalar import Scalar
 
 
@@ -169,11 +169,11 @@ class PolynomialMap:
 def _in_coordinates(monomial: Monomial, offsets: list[int]) -> dict[tuple[int, ...], complex]:
     terms: dict[tuple[int, ...], complex] = {(): 1}
     for a in monomial:
-        at = offsets[a >> 2]
-        if not a & 2:
+        at = offsets[variable_of(a)]
+        if not is_complex_letter(a):
             terms = {(*m, at): c for m, c in terms.items()}
             continue
-        unit = -1j if a & 1 else 1j
+        unit = -1j if is_conjugate_letter(a) else 1j
         grown = {(*m, at + 1): c * unit for m, c in terms.items()}
         for m, c in terms.items():
             key = tuple(sorted((*m, at)))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import time
+import copy
 
 import numpy as np
 from scipy import sparse
 
 from polyopt.local.ipopt import Run, Task, run_ipopt
 from polyopt.local.model import Model
+from polyopt.runtime.budget import Budget
 
 _FEW_ROWS = 300  # with more inequalities than this, slack ones are left out until they matter
 _ROUNDS = 8
@@ -34,18 +35,24 @@ class Descent:
         probes = rest @ np.random.default_rng(0).uniform(1, 2, (rest.shape[1], 2))
         self._family = np.unique(probes[:, 0] + 1j * probes[:, 1], return_inverse=True)[1]
 
-    def run(self, x: np.ndarray, pinned: np.ndarray, barrier: float, deadline: float) -> Run:
+    def on(self, model: Model) -> Descent:
+        """Return the descent on a model with the same rows, in another box."""
+        other = copy.copy(self)
+        other.model = model
+        return other
+
+    def run(self, x: np.ndarray, pinned: np.ndarray, barrier: float, budget: Budget) -> Run:
         """Descend from ``x``, with the coordinates ``pinned`` held still."""
         model = self.model
         optional = model.inequalities.stop - model.inequalities.start + len(model.cone_starts)
         wanted = self._tight(x) if optional > _FEW_ROWS else np.ones(len(model.map), bool)
         known = None
         for attempt in range(_ROUNDS, -1, -1):
-            run = self._run_rows(x, wanted, pinned, barrier, deadline, known)
+            run = self._run_rows(x, wanted, pinned, barrier, budget, known)
             reached = model.lifted(run.x)
             missed = ~wanted & (model.map.values(reached) < model.low)
             missed[model.cone_parts] = False
-            if not missed.any() or time.monotonic() > deadline:
+            if not missed.any() or budget.is_spent:
                 break
             wanted = wanted | self._tight(reached) | (attempt == 1 or not run.converged)
             if run.converged:
@@ -73,7 +80,7 @@ class Descent:
         wanted: np.ndarray,
         pinned: np.ndarray,
         barrier: float,
-        deadline: float,
+        budget: Budget,
         known: np.ndarray | None,
     ) -> Run:
         model = self.model
@@ -96,13 +103,15 @@ class Descent:
         low, high = ends[0, by_low], ends[1, by_high]
         high = np.where(high - low <= 1e-14 * np.abs(self._constant[leaders]), low, high)
 
+        if budget.is_spent:
+            return Run(x, np.zeros(len(wanted)), False)
         keep = self._independent(leaders, low == high, x, free)
         multipliers = np.zeros(len(wanted))
         if np.count_nonzero((low == high)[keep]) > np.count_nonzero(free):
             return Run(x, multipliers, False)
         guess = None if known is None else np.bincount(family, known[rows] / ratio)[keep]
         task = Task(leaders[keep], low[keep], high[keep], free, guess)
-        run = run_ipopt(model, task, x, barrier, deadline)
+        run = run_ipopt(model, task, x, barrier, budget)
         binding = np.where(run.multipliers > 0, by_low[keep], by_high[keep])
         multipliers[rows[binding]] = run.multipliers * ratio[binding]
         return Run(run.x, multipliers, run.converged)

@@ -5,7 +5,7 @@ moves by its own size (its modulus, but at least 1, or its whole range if that i
 constraint holds if it is violated by no more than ``1e-8 * min(1, slope)``: by 1e-8 at most, and by
 no more than a relative move of 1e-8 would repair. Where doubles are too coarse for that,
 ``1e-14 * slope`` is allowed, up to a millionth of the constraint's terms at the edge of the ranges.
-Values that rounding leaves in doubt are computed exactly.
+Values that rounding leaves in doubt are computed exactly. An integer must be exactly whole.
 """
 
 from __future__ import annotations
@@ -40,7 +40,9 @@ def violation_at(model: Model, x: np.ndarray) -> tuple[float, bool]:
             values[rows] = model.exact_values(x, rows)
             excess, allowed, _ = _by_row(model, values, measures)
     outside, margin = _outside_ranges(model, x)
-    excess, allowed = np.concatenate([excess, outside]), np.concatenate([allowed, margin])
+    fractions = np.abs(x[model.whole] - np.round(x[model.whole]))
+    excess = np.concatenate([excess, outside, fractions])
+    allowed = np.concatenate([allowed, margin, np.zeros(len(fractions))])
     return float(excess.max(initial=0.0)) + 0.0, bool((excess <= allowed).all())
 
 
@@ -64,7 +66,7 @@ def _by_row(
         ]
 
     for matrix in model.matrices:
-        spectrum, vectors = np.linalg.eigh(matrix.unpack(values[matrix.rows]))
+        spectrum, vectors = matrix.spectrum(values)
         excess[matrix.rows] = -spectrum[0]
         weights = np.abs(vectors[:, 0])
         for measure in measures:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from polyopt.algebra.monomial import is_complex_letter, is_conjugate_letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 
 
@@ -25,8 +26,9 @@ def phase_groups(polynomials: Iterable[Polynomial], is_complex: np.ndarray) -> l
     for monomial in {m for p in polynomials for m in p.terms}:
         charges: dict[int, int] = {}
         for a in monomial:
-            if a & 2:
-                charges[a >> 2] = charges.get(a >> 2, 0) + (-1 if a & 1 else 1)
+            if is_complex_letter(a):
+                i = variable_of(a)
+                charges[i] = charges.get(i, 0) + (-1 if is_conjugate_letter(a) else 1)
         turning = [i for i, charge in charges.items() if charge]
         for i in turning[1:]:
             parent[root(i)] = root(turning[0])

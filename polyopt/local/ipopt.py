@@ -9,7 +9,6 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,10 +18,15 @@ from typing import Any
 import numpy as np
 
 from polyopt.local.model import Model
+from polyopt.runtime.budget import Budget
 
 _log = logging.getLogger(__name__)
 _EXTENSION = "pounce._pounce"
 _SMALL = 200  # coordinates
+# POUNCE's ApplicationReturnStatus: solved, solved acceptably, and a square system solved.
+_SOLVED = (0, 1, 6)
+# A stall is no success in itself. It counts where the optimality conditions nearly hold.
+_STEP_TOO_SMALL, _STALL_ERROR = 3, 1e-6
 # The port would repeat a failed solve with other settings; callers have better second starts.
 _NO_RETRIES = dict.fromkeys(
     (
@@ -85,9 +89,9 @@ def _load_extension() -> Any:
 class _Callbacks:
     """The task in scaled coordinates and rows, under the names that the solver calls."""
 
-    def __init__(self, model: Model, task: Task, x: np.ndarray, deadline: float) -> None:
+    def __init__(self, model: Model, task: Task, x: np.ndarray, budget: Budget) -> None:
         self.map = model.map.take(np.concatenate([[0], task.rows]))
-        self.start, self.free, self.deadline = x, np.flatnonzero(task.free), deadline
+        self.start, self.free, self.budget = x, np.flatnonzero(task.free), budget
         self.interrupted = False
         self._last: dict[Any, tuple[np.ndarray, np.ndarray]] = {}
         sizes = model.sizes(x)
@@ -158,7 +162,7 @@ class _Callbacks:
         return self.hessian_scale * entries[self.in_hessian]
 
     def intermediate(self, *_: Any, **__: Any) -> bool:
-        return not self.interrupted and time.monotonic() < self.deadline
+        return not self.interrupted and not self.budget.is_spent
 
 
 @contextmanager
@@ -177,12 +181,12 @@ def _deferred_interrupt(callbacks: _Callbacks) -> Iterator[None]:
             previous(signal.SIGINT, None)
 
 
-def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, deadline: float) -> Run:
+def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, budget: Budget) -> Run:
     """Solve from ``x``. A small first ``barrier`` parameter keeps the iterates near it."""
     failed = Run(x, np.zeros(len(task.rows)), False)
-    if not task.free.any() or time.monotonic() > deadline:
+    if not task.free.any() or budget.is_spent:
         return failed
-    callbacks = _Callbacks(model, task, x, deadline)
+    callbacks = _Callbacks(model, task, x, budget)
     free, units, weights = callbacks.free, callbacks.units, callbacks.weights
     solver = _problem_class()(
         n=len(free),
@@ -240,4 +244,10 @@ def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, deadline:
     if not np.isfinite(u).all():
         return failed
     multipliers = -np.asarray(info["mult_g"]) * weights[1:] / weights[0]
-    return Run(callbacks.expand(u), multipliers, info["status"] in (0, 1, 3))
+    return Run(callbacks.expand(u), multipliers, _has_converged(info))
+
+
+def _has_converged(info: dict[str, Any]) -> bool:
+    if info["status"] == _STEP_TOO_SMALL:
+        return bool(info.get("final_kkt_error", np.inf) <= _STALL_ERROR)
+    return info["status"] in _SOLVED

@@ -8,8 +8,10 @@ polynomials.
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate
@@ -17,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, is_conjugate_letter, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import Scalar, exact
 from polyopt.errors import InputError
@@ -44,6 +46,14 @@ class MatrixRows:
             lower[np.tril_indices(self.size, -1)] += 1j * entries[count:]
         return lower + np.tril(lower, -1).conj().T
 
+    def spectrum(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return eigenvalues and eigenvectors from all rows' values; on failure, a lower bound."""
+        matrix = self.unpack(values[self.rows])
+        try:
+            return np.linalg.eigh(matrix)
+        except np.linalg.LinAlgError:
+            return np.full(self.size, -np.abs(matrix).sum()), np.eye(self.size)
+
     def pack(self, matrix: np.ndarray) -> np.ndarray:
         real = matrix.real[np.tril_indices(self.size)]
         imaginary = matrix.imag[np.tril_indices(self.size, -1)]
@@ -62,18 +72,19 @@ class Model:
         self.own = self._offsets[-1]  # the number of coordinates that are not auxiliary
         self.least = np.array([-np.inf if v.lower is None else float(v.lower) for v in variables])
         self.most = np.array([np.inf if v.upper is None else float(v.upper) for v in variables])
+        self.whole = self.offsets[np.array([v.is_integer for v in variables], bool)]
         self.ringed = np.flatnonzero(self.is_complex & ((self.least > 0) | (self.most < np.inf)))
 
         self.polynomials: list[Polynomial] = [problem.cost]
-        self._terms: list[Mapping[Monomial, Scalar]] = [self.polynomials[0].terms]
+        # The rows are the real parts of these, in the variables and then the auxiliary coordinates.
+        self.terms: list[Mapping[Monomial, Scalar]] = [self.polynomials[0].terms]
         self.inequalities = self._append([c.polynomial for c in problem.inequalities])
         self.equalities = self._append([c.polynomial for c in problem.equalities])
         self.moduli = self._append([variables[i].quantity(i) for i in self.ringed.tolist()])
         self._append_cones()
         self.matrices = [self._append_matrix(matrix) for matrix in problem.matrices]
-        self.map = PolynomialMap.compile(self._terms, self._offsets)
+        self.map = PolynomialMap.compile(self.terms, self._offsets)
         self.width = self.map.width
-        del self._terms
 
         self.low, self.high = np.zeros(len(self.map)), np.zeros(len(self.map))
         self.high[self.inequalities] = self.high[self.cone_squares] = np.inf
@@ -85,14 +96,14 @@ class Model:
 
     def _append(self, polynomials: list[Polynomial]) -> slice:
         self.polynomials += polynomials
-        self._terms += [p.terms for p in polynomials]
-        return slice(len(self._terms) - len(polynomials), len(self._terms))
+        self.terms += [p.terms for p in polynomials]
+        return slice(len(self.terms) - len(polynomials), len(self.terms))
 
-    def _auxiliary(self, count: int) -> range:
+    def _auxiliary(self, count: int) -> list[int]:
         """Add real coordinates, and return their letters."""
         first, at = len(self._offsets) - 1, self._offsets[-1]
         self._offsets += range(at + 1, at + count + 1)
-        return range(4 * first, 4 * (first + count), 4)
+        return [letter(i) for i in range(first, first + count)]
 
     def _append_cones(self) -> None:
         cones = self.problem.cones
@@ -103,12 +114,12 @@ class Model:
         letters = self._auxiliary(len(self.cone_of))
         self.cone_coordinates = slice(self.own, self.own + len(letters))
         for row, a in enumerate(letters, self.cone_parts.start):
-            self._terms[row] = {**self._terms[row], (a,): -1}
+            self.terms[row] = {**self.terms[row], (a,): -1}
         self.cone_squares = self._append([Polynomial()] * len(cones))
         for k, (start, length) in enumerate(zip(self.cone_starts, lengths, strict=True)):
             terms: dict[Monomial, Scalar] = {(a, a): -1 for a in letters[start : start + length]}
             terms[letters[start], letters[start]] = 1
-            self._terms[self.cone_squares.start + k] = terms
+            self.terms[self.cone_squares.start + k] = terms
 
     def _append_matrix(self, matrix: MatrixInequality) -> MatrixRows:
         size, entries = len(matrix.entries), matrix.entries
@@ -122,7 +133,7 @@ class Model:
         rows = self._append([entries[i][j].exact() * exact(1 / unit) for i, j, unit in places])
         for row, (i, j, unit) in enumerate(places, rows.start):
             square = Polynomial.sum(factor[i][k] * factor[j][k].conjugate() for k in range(j + 1))
-            self._terms[row] = {**self._terms[row], **(square * (-1 / unit)).terms}
+            self.terms[row] = {**self.terms[row], **(square * (-1 / unit)).terms}
         return MatrixRows(size, is_complex, rows, slice(first, first + len(places)))
 
     def _set_box(self) -> None:
@@ -142,6 +153,17 @@ class Model:
                 radius = max(0.0, float(cone.radius.terms.get((), 0).real))
                 fixed = slice(at, at + 1 + (0 if radius else len(cone.components)))
                 self.lower[fixed] = self.upper[fixed] = radius
+
+    def fixing(self, values: np.ndarray) -> Model:
+        """Return the model with real variables held at values, save where those are NaN.
+
+        Integers that are not held become continuous.
+        """
+        other, held = copy.copy(self), ~np.isnan(values)
+        other.lower, other.upper = self.lower.copy(), self.upper.copy()
+        other.lower[self.offsets[held]] = other.upper[self.offsets[held]] = values[held]
+        other.whole = np.intersect1d(self.whole, self.offsets[held])
+        return other
 
     def coordinates(self, point: Any) -> np.ndarray:
         """Return the coordinates of a point, with the auxiliary ones at 0."""
@@ -176,10 +198,11 @@ class Model:
         values = np.nan_to_num(self.map.values(x), posinf=0, neginf=0)
         x[self.cone_coordinates] = values[self.cone_parts]
         for matrix in self.matrices:
-            spectrum, vectors = np.linalg.eigh(matrix.unpack(values[matrix.rows]))
+            spectrum, vectors = matrix.spectrum(values)
             floor = margin * (np.abs(spectrum).max() or 1.0)
             root = vectors * np.sqrt(np.maximum(spectrum, floor))
-            x[matrix.coordinates] = matrix.pack(np.linalg.qr(root.conj().T).R.conj().T)
+            with suppress(np.linalg.LinAlgError):
+                x[matrix.coordinates] = matrix.pack(np.linalg.qr(root.conj().T).R.conj().T)
         return np.clip(x, self.lower, self.upper)
 
     def sizes(self, x: np.ndarray) -> np.ndarray:
@@ -230,8 +253,8 @@ def _exact_value(polynomial: Polynomial, point: list[Any]) -> float:
     for monomial, c in polynomial.terms.items():
         real, imag = 1, 0
         for a in monomial:
-            p, q = whole[a >> 2]
-            q = -q if a & 1 else q
+            p, q = whole[variable_of(a)]
+            q = -q if is_conjugate_letter(a) else q
             real, imag = real * p - imag * q, real * q + imag * p
         for factor, product in ((c.real, real), (c.imag, -imag)):
             if factor and product:

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from polyopt.local.model import Model
+from polyopt.runtime.budget import Budget
 
 _DENSE_ENTRIES = 60_000
 
 
-def project(model: Model, x: np.ndarray, deadline: float, steps: int = 120) -> np.ndarray:
+def project(model: Model, x: np.ndarray, budget: Budget, steps: int = 120) -> np.ndarray:
     """Return a nearby point whose violation is at rounding level, or the least that was reached.
 
     At a degenerate constraint each step gains only a constant factor, hence the many steps.
     """
     x = model.lifted(x)
+    if not (model.lower < model.upper).any():
+        return x
     held = model.low == model.high
     stalls = 0
     for _ in range(steps):
@@ -28,7 +30,7 @@ def project(model: Model, x: np.ndarray, deadline: float, steps: int = 120) -> n
         noise = 2e-16 * model.map.magnitudes(x)
         if not np.isfinite(noise).all() or (np.abs(residual) <= noise).all():
             break
-        if time.monotonic() > deadline:
+        if budget.is_spent:
             break
         slopes = model.map.slopes(x, sizes)
         weights = 1 / np.where(slopes > 1e-150, slopes, 1.0)
@@ -103,5 +105,5 @@ def _least_squares(matrix: Any, target: np.ndarray) -> np.ndarray:
         ]
         factors = splu(sparse.block_array(blocks, format="csc"))
         return factors.solve(np.concatenate([np.zeros(width), target]))[:width]
-    except (np.linalg.LinAlgError, RuntimeError):
+    except (np.linalg.LinAlgError, RuntimeError, MemoryError):
         return np.zeros(width)

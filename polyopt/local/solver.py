@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,14 +12,18 @@ import numpy as np
 from polyopt.certificate.expansion import without_collection
 from polyopt.local.candidate import Candidate, by_name, duals_of
 from polyopt.local.descent import Descent
+from polyopt.local.discrete import Discrete
 from polyopt.local.feasibility import cost_at, violation_at
 from polyopt.local.gauge import phase_groups, turned
 from polyopt.local.model import Model, centred
 from polyopt.local.projection import project
 from polyopt.problem.program import Problem
+from polyopt.runtime.budget import Budget
 
 _NEAR = 1e-7
 _SMALL = 200  # coordinates; up to here, extra care costs next to nothing
+_GRACE = 0.05  # seconds past the budget, in which a descent that was cut short is made feasible
+_ROUNDING_VIOLATION = 1e-13  # up to here, setting discrete values exactly needs no second solve
 
 
 class LocalSolver:
@@ -32,102 +36,152 @@ class LocalSolver:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         with np.errstate(all="ignore"), without_collection():
-            self._model = Model(problem)
+            self.model = Model(problem)
 
     @cached_property
     def _descent(self) -> Descent:
-        return Descent(self._model)
+        return Descent(self.model)
 
     @cached_property
     def _groups(self) -> list[np.ndarray]:
-        return phase_groups(self._model.polynomials, self._model.is_complex)
+        return phase_groups(self.model.polynomials, self.model.is_complex)
+
+    @cached_property
+    def discrete(self) -> Discrete:
+        return Discrete(self.problem, self.model.least, self.model.most)
 
     def check(self, point: Any) -> Candidate:
         """Measure a point as it is."""
         with np.errstate(all="ignore"):
-            return self._measure(self._model.coordinates(point))
+            return self._measure(self.model.coordinates(point))
 
     def polish(self, start: Any, *, time_limit: float | None = None) -> Candidate:
         """Return the best point that a local search from ``start`` finds, feasible or not.
 
         Where a common phase of complex variables is free, the first large one is made positive.
+        Discrete variables are rounded and fixed, and the rest is solved for. Integers that are all
+        whole at the start keep their values.
         """
-        deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
-        model = self._model
+        budget = Budget(time_limit)
+        model = self.model
         with np.errstate(all="ignore"):
             x = np.nan_to_num(model.coordinates(start), posinf=0, neginf=0)
             if (model.least > model.most).any():
                 return self._measure(x)
-            x, pinned = self._gauged(model.point(x))
-            if model.width <= _SMALL:
-                return self._polish_small(x, pinned, deadline)
-            return self._polish_large(x, pinned, deadline)
+            if self.discrete:
+                return self._polish_discrete(model.point(x), budget)
+            return self._polish(model.point(x), budget)
 
-    def project(self, start: Any) -> Candidate:
+    def project(self, start: Any, *, time_limit: float | None = None) -> Candidate:
         """Move to a nearby feasible point, if there is one, with no regard to the cost."""
+        budget = Budget(time_limit)
         with np.errstate(all="ignore"):
-            x = np.nan_to_num(self._model.coordinates(start), posinf=0, neginf=0)
-            reached = self._measure(project(self._model, x, np.inf))
-            return self._snapped(self._recentred(reached, np.inf), _NEAR)
+            x = np.nan_to_num(self.model.coordinates(start), posinf=0, neginf=0)
+            reached = self._measure(project(self.model, x, budget))
+            return self._snapped(self._recentred(reached, budget), _NEAR)
 
     def _gauged(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fix each free phase: return the turned coordinates, and those to hold at 0."""
         point, anchors = turned(point, self._groups)
-        return self._model.coordinates(point), self._model.offsets[anchors] + 1
+        return self.model.coordinates(point), self.model.offsets[anchors] + 1
 
-    def _polish_large(self, x: np.ndarray, pinned: np.ndarray, deadline: float) -> Candidate:
+    def _polish(self, point: np.ndarray, budget: Budget) -> Candidate:
+        x, pinned = self._gauged(point)
+        if self.model.width <= _SMALL:
+            return self._polish_small(x, pinned, budget)
+        return self._polish_large(x, pinned, budget)
+
+    def _polish_fixed(self, point: np.ndarray, values: np.ndarray, budget: Budget) -> Candidate:
+        """Polish with the variables held whose ``values`` are not NaN."""
+        point = np.where(np.isnan(values), point, values)
+        if not np.isnan(values).any():
+            return self.check(point)
+        held = copy.copy(self)
+        held.model = self.model.fixing(values)
+        held._descent = self._descent.on(held.model)
+        return held._polish(point, budget)
+
+    def _polish_discrete(self, start: np.ndarray, budget: Budget) -> Candidate:
+        discrete, integers = self.discrete, self.discrete.integers
+        rounded, kept = discrete.nearest(start), np.full(len(start), np.nan)
+        if (rounded[integers] == start[integers]).all():
+            kept[integers] = rounded[integers]
+        loose = self._polish_fixed(start, kept, budget)
+        point = np.nan_to_num(loose.point, posinf=0, neginf=0)
+        nearest = discrete.nearest(point)
+        exact = self.check(np.where(np.isnan(nearest), point, nearest))
+        is_there = np.abs(exact.point - point).max(initial=0) <= _NEAR
+        if is_there and exact.feasible and exact.violation <= _ROUNDING_VIOLATION:
+            return replace(exact, multipliers=loose.multipliers, duals=loose.duals)
+        found, tried = [exact], [kept]
+        for values in (nearest, rounded, discrete.switched_on(point)):
+            if np.array_equal(values, kept, equal_nan=True):
+                found.append(loose)
+            elif not any(np.array_equal(values, old, equal_nan=True) for old in tried):
+                tried.append(values)
+                found.append(self._polish_fixed(point, values, budget))
+            if budget.is_spent or (len(found) > 2 and any(c.feasible for c in found)):
+                break
+        return _best([self._whole(c) for c in found])
+
+    def _whole(self, candidate: Candidate) -> Candidate:
+        """Measure again a point from a model in which the integers were continuous."""
+        values = candidate.point.real[self.discrete.integers]
+        return candidate if (values == np.round(values)).all() else self.check(candidate.point)
+
+    def _polish_large(self, x: np.ndarray, pinned: np.ndarray, budget: Budget) -> Candidate:
         found = [self._measure(x)]
         for barrier in (1e-2, 1.0):
-            if time.monotonic() > deadline:
+            if budget.is_spent:
                 break
-            found.append(self._descend(x, pinned, barrier, deadline))
+            found.append(self._descend(x, pinned, barrier, budget))
             if found[-1].feasible:
                 break
         return _best(found)
 
-    def _polish_small(self, x: np.ndarray, pinned: np.ndarray, deadline: float) -> Candidate:
-        model = self._model
-        projected = project(model, x, deadline + 0.1)
+    def _polish_small(self, x: np.ndarray, pinned: np.ndarray, budget: Budget) -> Candidate:
+        model = self.model
+        projected = project(model, x, _with_grace(budget))
         found = [self._measure(projected)]
         nudge = 0.05 * model.sizes(x) * np.random.default_rng(0).normal(size=len(x))
         nudge[pinned] = 0
         # The nudge leaves points such as the origin, where all gradients may vanish.
         starts = [(projected if found[0].feasible else x, 1e-5), (x + nudge, 1e-1)]
         for start, barrier in starts:
-            found.append(self._descend(start, pinned, barrier, deadline))
-            if found[-1].feasible and _best(found) is found[-1]:
+            found.append(self._descend(start, pinned, barrier, budget))
+            if budget.is_spent or (found[-1].feasible and _best(found) is found[-1]):
                 break
         best = _best(found)
         if not best.feasible:
-            best = self._recentred(best, deadline)
+            best = self._recentred(best, budget)
         if not best.feasible:
-            best = _best([best, *self._elsewhere(x, deadline)])
+            best = _best([best, *self._elsewhere(x, budget)])
         reached = model.coordinates(best.point)
         sizes = model.sizes(x)
         if best.duals is not None and (np.abs(reached - x) > 0.1 * sizes).any():
             # The scaling, and with it the stopping test, was fitted to a distant start.
-            best = _best([best, self._descend(*self._gauged(best.point), 1e-7, deadline)])
+            best = _best([best, self._descend(*self._gauged(best.point), 1e-7, budget)])
         return self._snapped(best, 0.01)
 
-    def _elsewhere(self, x: np.ndarray, deadline: float) -> list[Candidate]:
+    def _elsewhere(self, x: np.ndarray, budget: Budget) -> list[Candidate]:
         """Look further out: the feasible set may lie across a ridge of the violation."""
-        model, rng = self._model, np.random.default_rng(1)
+        model, rng = self.model, np.random.default_rng(1)
         for spread in (0.3, 0.6, 1.0) * 3:
-            if time.monotonic() > deadline:
+            if budget.is_spent:
                 break
             start = model.point(x + spread * model.sizes(x) * rng.normal(size=len(x)))
-            reached = self._measure(project(model, model.coordinates(start), deadline, 30))
+            reached = self._measure(project(model, model.coordinates(start), budget, 30))
             if reached.feasible:
                 x, pinned = self._gauged(reached.point)
-                repaired = self._measure(project(model, x, deadline + 0.1))
-                return [repaired, self._descend(x, pinned, 1e-5, deadline)]
+                repaired = self._measure(project(model, x, _with_grace(budget)))
+                return [repaired, self._descend(x, pinned, 1e-5, budget)]
         return []
 
     def _descend(
-        self, x: np.ndarray, pinned: np.ndarray, barrier: float, deadline: float
+        self, x: np.ndarray, pinned: np.ndarray, barrier: float, budget: Budget
     ) -> Candidate:
-        model = self._model
-        run = self._descent.run(x, pinned, barrier, deadline)
+        model = self.model
+        run = self._descent.run(x, pinned, barrier, budget)
         reached = self._gauged(model.point(run.x))[0]
         candidate = self._measure(np.clip(reached, model.lower, model.upper))
         values = model.map.values(run.x)
@@ -135,7 +189,7 @@ class LocalSolver:
         settled = run.converged and undercut <= 1e-10 * max(1.0, abs(candidate.cost))
         if model.width <= _SMALL or not (candidate.feasible and settled):
             steps = 120 if model.width <= 10 * _SMALL or candidate.feasible else 15
-            reached = project(model, reached, deadline + 0.1, steps)
+            reached = project(model, reached, _with_grace(budget), steps)
             repaired = self._measure(reached)
             candidate = repaired if repaired.feasible or not candidate.feasible else candidate
         if not (run.converged and candidate.feasible and np.isfinite(run.multipliers).all()):
@@ -143,22 +197,22 @@ class LocalSolver:
         duals = duals_of(model, run.x, run.multipliers)
         return replace(candidate, multipliers=by_name(model, duals), duals=duals)
 
-    def _recentred(self, candidate: Candidate, deadline: float) -> Candidate:
+    def _recentred(self, candidate: Candidate, budget: Budget) -> Candidate:
         """Project again, with the constraints expanded exactly around the point.
 
         Near a multiple root the terms cancel, and rounding hides the rest of the way.
         """
-        model = self._model
+        model = self.model
         for _ in range(3):
             x = model.coordinates(candidate.point)
             terms = model.map.magnitudes(x)[1:].max(initial=0)
             is_hidden = candidate.violation <= 1e-12 * terms < 1e100
-            if candidate.feasible or not is_hidden or time.monotonic() > deadline + 0.1:
+            if candidate.feasible or not is_hidden or budget.is_spent:
                 break
             if sum(2.0 ** min(len(m), 12) for p in model.polynomials for m in p.terms) > 1e5:
                 break
             around = Model(centred(self.problem, candidate.point))
-            step = project(around, np.zeros(around.width), deadline + 0.2)
+            step = project(around, np.zeros(around.width), _with_grace(budget))
             moved = self._measure(model.coordinates(candidate.point + around.point(step)))
             if not (moved.feasible or moved.violation < candidate.violation):
                 break
@@ -167,7 +221,7 @@ class LocalSolver:
 
     def _snapped(self, candidate: Candidate, reach: float) -> Candidate:
         """Round to few decimals if that is no worse: it reaches flat and singular minimizers."""
-        model = self._model
+        model = self.model
         x = model.coordinates(candidate.point)
         limit = candidate.cost + 4e-16 * abs(candidate.cost) if candidate.feasible else np.inf
         for decimals in (2, 4, 7):
@@ -187,12 +241,16 @@ class LocalSolver:
         return candidate
 
     def _measure(self, x: np.ndarray) -> Candidate:
-        model = self._model
+        model = self.model
         if not np.isfinite(x[: model.own]).all():
             return Candidate(model.point(x), np.inf, np.inf, False)
         x = model.plain(x)
         cost, (violation, feasible) = cost_at(model, x), violation_at(model, x)
         return Candidate(model.point(x), cost, violation, feasible and bool(np.isfinite(cost)))
+
+
+def _with_grace(budget: Budget) -> Budget:
+    return Budget(budget.remaining + _GRACE)
 
 
 def _best(candidates: list[Candidate]) -> Candidate:
