@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu, spsolve_triangular
 
-from polyopt.algebra.monomial import Monomial, conjugate
+from polyopt.algebra.monomial import Monomial, conjugate, is_complex_letter, is_conjugate_letter
 from polyopt.algebra.polynomial import Polynomial
 
 Square = tuple[tuple[Monomial, ...], np.ndarray]
@@ -32,14 +32,16 @@ def squares_of(quadratic: Polynomial) -> Iterator[Square]:
     form = sparse.csr_array((values, (rows, columns)), shape=(len(position),) * 2)
     letters = np.array(list(position)).ravel()
     linear = np.array([complex(quadratic.terms.get(m, 0)).conjugate() / 2 for m in position])
-    if not (letters & 2).any():
+    if not any(map(is_complex_letter, letters.tolist())):
         form, linear = form.real, linear.real
     _, labels = connected_components(abs(form), directed=False)
     order, diagonal = np.argsort(labels, kind="stable"), form.diagonal().real
     for group in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         # A group with no conjugate in it has a mirror image, which gives the same squares.
-        kinds = set((letters[group] & 3).tolist())
-        weight = 0 if kinds == {3} else np.sqrt(2) if kinds == {2} else 1
+        members = letters[group].tolist()
+        conjugates = sum(map(is_conjugate_letter, members))
+        is_mirrored = not conjugates and all(map(is_complex_letter, members))
+        weight = 0 if conjugates == len(members) else np.sqrt(2) if is_mirrored else 1
         if weight and len(group) > 1:
             for basis, vector in _group_squares(
                 form[group][:, group], linear[group], letters[group]

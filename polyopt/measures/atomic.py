@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from polyopt.algebra.monomial import is_complex_letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.extraction import sample_points, starting_points
 from polyopt.local import LocalSolver
@@ -113,7 +114,12 @@ def _polished(data: MomentData, atoms: Sequence[Atom], deadline: float) -> Atomi
 
 
 def _moved(polynomial: Polynomial, first: int) -> Polynomial:
-    return Polynomial({tuple(a + 4 * first for a in m): c for m, c in polynomial.terms.items()})
+    images = {
+        variable_of(a): Polynomial.variable(variable_of(a) + first, is_complex_letter(a))
+        for m in polynomial.terms
+        for a in m
+    }
+    return polynomial.substitute(images)
 
 
 def _moved_constraints(domain: Problem, first: int) -> list[Constraint]:

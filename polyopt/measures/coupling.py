@@ -7,7 +7,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from polyopt import sdp
 from polyopt.algebra.polynomial import Polynomial
@@ -20,6 +19,7 @@ from polyopt.modelling.relaxation import Relaxation, RelaxationSolution
 from polyopt.prover.bounds import prove, range_proof, trivial_proof
 from polyopt.prover.certify import with_ranges
 from polyopt.prover.ranges import is_bounded
+from polyopt.relaxation.joint import Joint
 from polyopt.sdp import ConicProgram, ConicSolution, ConicStatus
 
 # How far above zero the Lagrangian's integrands are asked to stay, so that rounding cannot hurt.
@@ -42,11 +42,6 @@ def spanning(domain: Problem, polynomials: Sequence[Polynomial]) -> Problem:
     return domain.with_objective(Polynomial.sum(mixed))
 
 
-def with_free_mass(program: ConicProgram) -> sparse.csr_array:
-    """Return a relaxation's rows as linear forms in the mass and the other moments."""
-    return sparse.hstack([sparse.csr_array(program.constant[:, None]), program.matrix], "csr")
-
-
 class Coupling:
     """The relaxation of one order of a moment problem."""
 
@@ -57,37 +52,13 @@ class Coupling:
             spanning(domain, data.integrands(k)).relax(order, sparsity="auto", scale=True)
             for k, (domain, _) in enumerate(self._ranges)
         ]
-        programs = [relaxation.program for relaxation in self._relaxations]
-        self._starts = np.cumsum([0, *(1 + len(p.cost) for p in programs)])
-        forms = [r.linear_forms(data.integrands(k)) for k, r in enumerate(self._relaxations)]
-        rows = sparse.hstack(forms, "csr")
-        constants = np.array([float(c.constant) for c in data.constraints])
-        sizes = np.maximum(abs(rows[1:]).max(axis=1).toarray().ravel(), np.abs(constants))
-        self._factors = 1 / np.where(sizes > 0, sizes, 1)
-
-        # Rows: constraints, masses, then each measure's own; sorted by the kind of their cone.
-        count, equalities = len(constants), data.equalities
-        masses = sparse.eye_array(self._starts[-1], format="csr")[self._starts[:-1]]
-        own = sparse.block_diag([with_free_mass(p) for p in programs])
-        matrix = sparse.vstack([rows[1:].multiply(self._factors[:, None]), masses, own], "csr")
-        counts = [(equalities, count - equalities + len(programs), 0, 0)]
-        counts += [
-            (p.zero, p.nonnegative, sum(p.second_order), sum(c.rows for c in p.semidefinite))
-            for p in programs
-        ]
-        kinds = np.concatenate([np.repeat(range(4), c) for c in counts])
-        arranged = np.argsort(kinds, kind="stable")
-        self._constraint_rows = np.argsort(arranged)[:count]
-        self._program = ConicProgram(
-            cost=rows[[0]].toarray().ravel(),
-            matrix=sparse.csr_array(matrix)[arranged],
-            constant=np.pad(constants * self._factors, (0, len(kinds) - count))[arranged],
-            zero=int((kinds == 0).sum()),
-            nonnegative=int((kinds == 1).sum()),
-            second_order=tuple(size for p in programs for size in p.second_order),
-            semidefinite=tuple(cone for p in programs for cone in p.semidefinite),
-            offset=float(data.cost.constant),
+        self._joint = Joint(
+            self._relaxations,
+            [data.integrands(k) for k in range(len(data.domains))],
+            [float(row.constant) for row in (data.cost, *data.constraints)],
+            data.equalities,
         )
+        self._program = self._joint.program
 
     @property
     def _remaining(self) -> float:
@@ -108,9 +79,7 @@ class Coupling:
     def measures(self, conic: ConicSolution) -> list[tuple[float, RelaxationSolution]]:
         """Return the mass of each measure, and its moments divided by that mass."""
         found = []
-        for relaxation, y in zip(
-            self._relaxations, np.split(conic.y, self._starts[1:-1]), strict=True
-        ):
+        for relaxation, y in zip(self._relaxations, self._joint.moments(conic.y), strict=True):
             mass = max(float(y[0]), 1e-100)
             found.append((mass, relaxation.interpret(replace(conic, y=y[1:] / mass))))
         return found
@@ -119,7 +88,7 @@ class Coupling:
         """Prove a bound near that of a solution, or infeasibility from a ray."""
         is_ray = conic.status == ConicStatus.INFEASIBLE
         for z in [conic.z] if is_ray else self._cautious_duals(conic):
-            values = z[self._constraint_rows] * self._factors
+            values = self._joint.weights(z)
             values[self.data.equalities :] = np.maximum(values[self.data.equalities :], 0)
             if np.isfinite(values).all() and (dual := self._dual(values.tolist(), is_ray)):
                 return dual
@@ -129,7 +98,7 @@ class Coupling:
         """Solve again with the masses, or the traces of all blocks, taken off the cost."""
         program = self._program
         direction = np.zeros(len(program.cost))
-        direction[self._starts[:-1]] = 1
+        direction[self._joint.masses] = 1
         directions = [direction]
         if not all(is_bounded(v) for domain, _ in self._ranges for v in domain.variables):
             identity = [cone.pack(np.eye(cone.size)) for cone in program.semidefinite]

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from polyopt.algebra.monomial import variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.sympy_io import to_sympy
 from polyopt.errors import InputError
@@ -117,7 +118,7 @@ def translate(objective: Any, constraints: Any, sense: Any) -> tuple[list[Measur
     def functional(form: Polynomial, place: str) -> Functional:
         if form.degree > 1:
             raise InputError(f"{place} is not linear in the integrals")
-        terms = [(integrals[m[0] >> 2], c) for m, c in form.terms.items() if m]
+        terms = [(integrals[variable_of(m[0])], c) for m, c in form.terms.items() if m]
         return Functional(
             Fraction(form.terms.get((), 0)),
             tuple(

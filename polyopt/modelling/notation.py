@@ -7,7 +7,15 @@ from typing import Any
 
 import sympy as sp
 
-from polyopt.algebra.monomial import Monomial, conjugate, letter, monomials_up_to, multiply
+from polyopt.algebra.monomial import (
+    Monomial,
+    conjugate,
+    is_conjugate_letter,
+    letter,
+    monomials_up_to,
+    multiply,
+    variable_of,
+)
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.sympy_io import to_polynomial, to_sympy
 from polyopt.errors import InputError, TooLargeError
@@ -106,7 +114,7 @@ class Notation:
         if monomial not in self._moments:
             powers = [[0] * len(self.symbols) for _ in range(1 + self._is_complex)]
             for a in monomial:
-                powers[a & 1][a >> 2] += 1
+                powers[is_conjugate_letter(a)][variable_of(a)] += 1
             joint = "," if max(powers[0] + powers[-1], default=0) > 9 else ""
             name = "|".join(joint.join(map(str, part)) for part in powers)
             self._moments[monomial] = sp.Symbol(f"y_{name}")

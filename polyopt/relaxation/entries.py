@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, is_complex_letter
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.problem import Fact, Scaling
 from polyopt.problem.program import Problem
@@ -120,7 +120,7 @@ def _shape(block: Block, weight: list[list[Polynomial]]) -> SemidefiniteCone:
     size = len(block.basis) * len(weight)
     if size == 1:
         return SemidefiniteCone(1)
-    hermitian = any(a & 2 for m in block.basis for a in m) or (
+    hermitian = any(is_complex_letter(a) for m in block.basis for a in m) or (
         len(weight) > 1 and not all(p.is_real_valued() for row in weight for p in row)
     )
     return SemidefiniteCone(size, hermitian)

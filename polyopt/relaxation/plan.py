@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polyopt.algebra.monomial import Monomial, charge
+from polyopt.algebra.monomial import Monomial, charge, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.problem import Fact, Scaling
 
@@ -62,7 +62,7 @@ class Symmetry:
         flips = 0
         if self.signs:
             for a in monomial:
-                flips ^= self.signs.get(a >> 2, 0)
+                flips ^= self.signs.get(variable_of(a), 0)
         return charge(monomial) if self.phase else 0, flips
 
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, variables_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
@@ -48,7 +48,7 @@ class Relaxation:
         if self.plan.patches:
             return tuple(dict.fromkeys(patch.variables for patch in self.plan.patches))
         bases = (b.basis for b in self.plan.blocks if not b.factors and b.matrix is None)
-        found = (tuple(sorted({a >> 2 for m in basis for a in m})) for basis in bases)
+        found = (tuple(sorted(variables_of(basis))) for basis in bases)
         return tuple(clique for clique in dict.fromkeys(found) if clique)
 
     @cached_property

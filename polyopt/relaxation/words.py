@@ -1,13 +1,13 @@
 """Many monomials at once, as rows of an integer array padded on the right with ``BLANK``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 import numpy as np
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, conjugate
 
-BLANK = 1 << 30  # sorts last, and looks like a real letter, so conjugation leaves it alone
+BLANK = 1 << 30  # sorts after every letter
 
 
 def to_words(monomials: Sequence[Monomial]) -> np.ndarray:
@@ -25,7 +25,17 @@ def to_monomials(words: np.ndarray) -> list[Monomial]:
 
 def conjugated(words: np.ndarray) -> np.ndarray:
     """Conjugate each letter; the rows are no longer sorted."""
-    return words ^ ((words >> 1) & 1)
+    return relettered(words, lambda a: conjugate((a,))[0])
+
+
+def relettered(words: np.ndarray, image: Callable[[int], int], blank: int = BLANK) -> np.ndarray:
+    """Apply a function to each letter, with one call for each distinct one."""
+    top = int(words.max(initial=0, where=words != BLANK)) + 1
+    places = np.minimum(words, top)
+    table = np.full(top + 1, blank, np.int32)
+    present = np.flatnonzero(np.bincount(places.ravel(), minlength=top)[:top])
+    table[present] = [*map(image, present.tolist())]
+    return table[places]
 
 
 def stack(parts: Sequence[np.ndarray]) -> np.ndarray:

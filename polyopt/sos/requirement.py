@@ -9,14 +9,14 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError
-from polyopt.measures.coupling import with_free_mass
 from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import Relaxation
 from polyopt.modelling.symbolic import symbols_of
 from polyopt.relaxation import Plan
+from polyopt.relaxation.joint import with_free_mass
 from polyopt.sos.setup import least_plan, read
 from polyopt.sparsity.choice import check_choice
 
@@ -58,10 +58,10 @@ def affine_parts(problem: Problem, decisions: Collection[Any], what: str) -> dic
     """Split a cost into the polynomial that each decision multiplies, with 1 for the rest."""
     symbols = symbols_of(problem.variables)
     kept = [i for i, symbol in enumerate(symbols) if symbol not in decisions]
-    letters = {4 * i: 4 * k for k, i in enumerate(kept)}
+    letters = {letter(i): letter(k) for k, i in enumerate(kept)}
     parts: dict[Any, dict[Monomial, Fraction]] = {1: {}}
     for m, c in problem.cost.terms.items():
-        factors = [symbols[a >> 2] for a in m if a not in letters]
+        factors = [symbols[variable_of(a)] for a in m if a not in letters]
         if len(factors) > 1:
             raise InputError(
                 f"{what} is not affine in the decision variables: it has a term in "

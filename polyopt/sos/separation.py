@@ -11,16 +11,16 @@ from flint import fmpq, fmpq_mat
 from scipy import sparse
 
 from polyopt import sdp
-from polyopt.algebra.monomial import Monomial, multiply
+from polyopt.algebra.monomial import Monomial, multiply, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import require
 from polyopt.errors import VerificationError
 from polyopt.local import LocalSolver
-from polyopt.measures.coupling import with_free_mass
 from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import Relaxation
 from polyopt.problem import Scaling
 from polyopt.relaxation import Plan
+from polyopt.relaxation.joint import with_free_mass
 
 _STARTS = 6
 
@@ -97,7 +97,7 @@ def negative_point(
 def at_point(problem: Problem, plan: Plan, point: tuple[Fraction, ...]) -> Separation:
     basis = [m for block in plan.blocks if not block.factors for m in block.basis]
     monomials = {multiply(a, b) for a in basis for b in basis}.union(problem.cost.terms)
-    moments = {m: Fraction(math.prod(point[a >> 2] for a in m)) for m in monomials}
+    moments = {m: Fraction(math.prod(point[variable_of(a)] for a in m)) for m in monomials}
     return Separation(problem, plan, moments, point)
 
 
@@ -147,6 +147,7 @@ def _candidates(relaxation: Relaxation, deadline: float) -> Iterator[dict[Monomi
     values = found.y[:-1] / np.abs(found.y[:-1]).max()
     for digits in (1, 2, 3, 4, 6, 9, 12, 15):
         yield {
-            m: round(y * 10**digits) * Fraction(math.prod(scales.get(a >> 2, (0, 1))[1] for a in m))
+            m: round(y * 10**digits)
+            * Fraction(math.prod(scales.get(variable_of(a), (0, 1))[1] for a in m))
             for m, y in zip(monomials, values.tolist(), strict=True)
         }

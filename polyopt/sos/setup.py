@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from polyopt.algebra.monomial import letter
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError, TooLargeError
 from polyopt.modelling.problem import Problem
@@ -119,7 +120,7 @@ def scalings(problem: Problem) -> list[Scaling]:
     terms = problem.cost.terms
     if len(terms) < 2:
         return [Scaling()]
-    powers = np.array([[m.count(4 * i) for i in range(len(problem.variables))] for m in terms])
+    powers = np.array([[m.count(letter(i)) for i in range(len(problem.variables))] for m in terms])
     sizes = np.array([log_size(Fraction(c)) for c in terms.values()])
     exponents = np.linalg.lstsq(powers - powers.mean(axis=0), sizes.mean() - sizes)[0].round()
     gain = np.ptp(sizes) - np.ptp(sizes + powers @ exponents)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from polyopt.algebra.monomial import Monomial, conjugate, letter
+from polyopt.algebra.monomial import Monomial, conjugate, hermitian_pair, letter, variable_of
 from polyopt.problem import Fact
 from polyopt.relaxation.plan import Block, Multiples
 from polyopt.sparsity.structure import Footprint, Structure
@@ -43,10 +43,10 @@ def partial_parts(structure: Structure, core: tuple[int, ...], group: Sequence[F
     scaled = [structure.scaling.apply(q) for f in group for q in f.polynomials]
     support: set[Monomial] = {(), *(m for q in scaled for m in q.terms)}
     # A hub is a variable of every quadratic term, as a bus's voltage is in its power balance.
-    terms = [{a >> 2 for a in m} for m in support if len(m) == 2]
+    terms = [{variable_of(a) for a in m} for m in support if len(m) == 2]
     hubs = sorted(set(core).intersection(*terms)) if terms else []
     for i in hubs:
-        support.add((4 * i + 2, 4 * i + 3) if variables[i].is_complex else (4 * i, 4 * i))
+        support.add(hermitian_pair(i, i) if variables[i].is_complex else (letter(i),) * 2)
     basis = tuple(sorted(support, key=lambda m: (len(m), m)))
     equalities = [f.position for f in group if f.kind == "equality" and f.polynomials[0]]
     halves = tuple(m for m in basis if m <= conjugate(m))

@@ -157,8 +157,8 @@ class _Bases:
         self.structure, self.order = structure, patch.order
         self.letters = []
         for i in patch.variables:
-            is_complex = structure.problem.variables[i].is_complex
-            self.letters += [letter(i, is_complex), *([letter(i, True) + 1] if is_complex else [])]
+            own = letter(i, structure.problem.variables[i].is_complex)
+            self.letters += dict.fromkeys((own, *conjugate((own,))))
         self.equalities: list[tuple[Footprint, int]] = []
         self._split: dict[int, list[tuple[Basis, tuple[tuple[int, Monomial], ...]]]] = {}
         self._invariant: dict[int, list[Monomial]] = {}

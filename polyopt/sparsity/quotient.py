@@ -7,7 +7,13 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import (
+    Monomial,
+    conjugate,
+    is_complex_letter,
+    is_conjugate_letter,
+    variable_of,
+)
 from polyopt.problem import Fact
 from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Block, Plan
@@ -60,11 +66,11 @@ def _rules(problem: Problem) -> dict[int, _Rule]:
         if len(terms) > 3 or len(top := max(terms, key=len, default=())) != 2:
             continue
         a = top[0]
-        allowed = {(), (a, a + 1)} if a & 2 else {(), (a,), (a, a)}
-        if a & 1 == 0 and terms.keys() <= allowed:
+        allowed = {(), (a, *conjugate((a,)))} if is_complex_letter(a) else {(), (a,), (a, a)}
+        if not is_conjugate_letter(a) and terms.keys() <= allowed:
             c0, c1, c2 = (Fraction(terms.get(m, 0).real) for m in ((), (a,), top))
             if c1 * c1 > 4 * c0 * c2:
-                rules.setdefault(a >> 2, _Rule(k, top, c1 / c2, c0 / c2))
+                rules.setdefault(variable_of(a), _Rule(k, top, c1 / c2, c0 / c2))
     return rules
 
 

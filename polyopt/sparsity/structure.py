@@ -6,7 +6,13 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import (
+    Monomial,
+    is_complex_letter,
+    is_conjugate_letter,
+    variable_of,
+    variables_of,
+)
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
@@ -52,7 +58,7 @@ class Structure:
             self.support.update(polynomial.terms)
         shifted = {i for i, (shift, _) in scaling.maps.items() if shift}
         if shifted:
-            moved = [m for m in self.support if any(a >> 2 in shifted for a in m)]
+            moved = [m for m in self.support if not shifted.isdisjoint(map(variable_of, m))]
             for m in moved:
                 self.support.update(scaling.apply(Polynomial({m: 1})).terms)
         found = find_symmetry(problem, scaling, self.support) if use_symmetry else Symmetry()
@@ -62,11 +68,11 @@ class Structure:
     def pairs(self) -> list[tuple[int, int]]:
         """The pairs i < j of complex variables for which ``z_i * conj(z_j)`` divides a monomial."""
         found = {
-            (a >> 2, b >> 2)
+            (variable_of(a), variable_of(b))
             for m in self.support
-            for a in m
-            for b in m
-            if a & 3 == 2 and b & 3 == 3 and a >> 2 < b >> 2
+            for b in filter(is_conjugate_letter, m)
+            for a in filter(is_complex_letter, m)
+            if not is_conjugate_letter(a) and variable_of(a) < variable_of(b)
         }
         return sorted(found)
 
@@ -80,7 +86,7 @@ class Structure:
         if not self.symmetry.phase:
             return frozenset()
         mixed = (m for m in self.support if len(m) > 2)
-        light = {a >> 2 for m in mixed for a in m}
+        light = variables_of(mixed)
         real = (i for i, v in enumerate(self.problem.variables) if not v.is_complex)
         return frozenset(i for i in real if i not in light)
 
@@ -88,7 +94,9 @@ class Structure:
         """Return the largest degree, as a patch of this order counts it."""
         if order == 1 or not self.heavy:
             return max(map(len, monomials), default=0)
-        return max((len(m) + sum([a >> 2 in self.heavy for a in m]) for m in monomials), default=0)
+        return max(
+            (len(m) + sum([variable_of(a) in self.heavy for a in m]) for m in monomials), default=0
+        )
 
     @cached_property
     def footprints(self) -> list[Footprint]:
@@ -100,9 +108,7 @@ class Structure:
             "matrix": [[entry for row in c.entries for entry in row] for c in p.matrices],
         }
         return [
-            Footprint(
-                kind, k, parts, frozenset([a >> 2 for q in parts for m in q.terms for a in m])
-            )
+            Footprint(kind, k, parts, variables_of(m for q in parts for m in q.terms))
             for kind, members in groups.items()
             for k, parts in enumerate(members)
             if kind != "inequality" or k not in self.retired
@@ -136,7 +142,7 @@ class Structure:
         A constraint that is imposed only as a scalar need not lie in one clique: its monomials do.
         So at order 1 a variable that occurs only linearly is in no clique.
         """
-        groups = {frozenset([a >> 2 for a in m]) for m in self.support if len(m) > 1}
+        groups = {frozenset(map(variable_of, m)) for m in self.support if len(m) > 1}
         if order == 1:
             nonlinear = frozenset().union(*groups)
             for equality in self.problem.equalities:

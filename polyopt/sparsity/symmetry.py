@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from polyopt.algebra.monomial import Monomial, charge
+from polyopt.algebra.monomial import Monomial, charge, letter, variable_of
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Symmetry
@@ -13,7 +13,7 @@ def find_symmetry(problem: Problem, scaling: Scaling, support: Collection[Monomi
     phase = any(v.is_complex for v in problem.variables) and not any(map(charge, support))
     free = set()
     for i, variable in enumerate(problem.variables):
-        if not variable.is_complex and (4 * i,) not in support:
+        if not variable.is_complex and (letter(i),) not in support:
             low, high = scaling.range_of(i, variable)
             if low == (None if high is None else -high):
                 free.add(i)
@@ -25,8 +25,8 @@ def find_symmetry(problem: Problem, scaling: Scaling, support: Collection[Monomi
     for monomial in support:
         parity = 0
         for a in monomial:
-            if a >> 2 in free:
-                parity ^= 1 << (a >> 2)
+            if variable_of(a) in free:
+                parity ^= 1 << variable_of(a)
         while parity and (top := parity.bit_length() - 1) in pivots:
             parity ^= pivots[top]
         if parity:

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from polyopt.algebra.monomial import variable_of
 from polyopt.relaxation.plan import Patch
 from polyopt.sparsity.partial import quadratic_groups
 from polyopt.sparsity.structure import Structure
@@ -44,7 +45,9 @@ def find_upgrades(structure: Structure, base: Sequence[Patch]) -> list[Upgrade]:
         if patch.variables and patch not in found:
             found[patch] = Upgrade(core, tier, effort(structure.moment_count(patch)), (patch,))
 
-    edges = sorted({tuple(sorted({a >> 2 for a in m})) for m in structure.support if len(m) > 1})
+    edges = sorted(
+        {tuple(sorted({variable_of(a) for a in m})) for m in structure.support if len(m) > 1}
+    )
     if order == 1 and (structure.symmetry.phase or not any(v.is_complex for v in variables)):
         for upgrade in _partial_upgrades(structure):
             found[upgrade.partial] = upgrade
@@ -79,7 +82,7 @@ def _partial_upgrades(structure: Structure) -> Iterator[Upgrade]:
     groups = quadratic_groups(structure)
     for core, group in groups.items():
         support = {m for f in group for q in f.polynomials for m in q.terms}
-        pairs = sorted({tuple(sorted({a >> 2 for a in m})) for m in support if len(m) == 2})
+        pairs = sorted({tuple(sorted({variable_of(a) for a in m})) for m in support if len(m) == 2})
         pairs = [pair for pair in pairs if len(pair) == 2]
         total = effort(len(support) ** 2 / 2) + len(pairs) * effort(10) / 2
         patches = tuple(Patch(pair, 2) for pair in pairs)

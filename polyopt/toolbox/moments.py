@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from polyopt.algebra.monomial import Monomial, conjugate, letter
+from polyopt.algebra.monomial import Monomial, conjugate, is_complex_letter, letter
 from polyopt.errors import InputError, TooLargeError, UndecidedError
 from polyopt.extraction.atoms import Atoms, Truncations
 from polyopt.extraction.rank import RankRule, least_eigenvalue
@@ -73,7 +73,7 @@ def extract_atoms(
     ranks = truncations.ranks(tolerance, rule)
     top, letters = len(ranks) - 1, truncations.letters
     atoms = None
-    if top and ranks[-1] > ranks[-2] and not any(a & 2 for a in letters):
+    if top and ranks[-1] > ranks[-2] and not any(map(is_complex_letter, letters)):
         atoms = kernel_atoms(truncations.moment, letters, top, tolerance)
     if atoms is None or (atoms.weights <= 0).any():
         atoms = next(truncations.flat_atoms(ranks, tolerance), None)
@@ -137,7 +137,7 @@ def _from_tuples(keys: list[tuple[Any, ...]]) -> tuple[list[Monomial], list[int]
                 f"the key {key!r:.60} does not hold the exponents of {count} variables"
             )
         powers = [
-            (a + bar, e)
+            (conjugate((a,))[0] if bar else a, e)
             for bar, half in enumerate(halves)
             for a, e in zip(letters, half, strict=True)
         ]
