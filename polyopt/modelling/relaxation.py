@@ -65,18 +65,20 @@ class Relaxation(relaxation.Relaxation, Public):
         return Matrix([[self._notation.riesz(entry) for entry in row] for row in rows])
 
     def blocks(self) -> list[list[Any]]:
-        """Return the SymPy basis of each moment block, after all splitting and pruning."""
+        """Return the SymPy basis of each moment block, after pruning; no group splits it."""
         chosen = (b for b in self.plan.blocks if not b.factors and b.matrix is None)
         return [[self._notation.expression(m) for m in block.basis] for block in chosen]
 
     def summary(self) -> Summary:
         """Return the number and sizes of the blocks, which print as a table."""
         sizes: tuple[list[int], list[int]] = [], []
-        for block, shape in zip(self.plan.blocks, self._lowering.shapes, strict=True):
+        for k, shape in zip(self._lowering.sources, self._lowering.shapes, strict=True):
+            block = self.plan.blocks[k]
             sizes[bool(block.factors or block.matrix)].append(shape.size)
         reductions = {
             "phase invariance": self.phase_invariant,
             "sign symmetry": self.plan.symmetry.signs,
+            "group symmetry": self.plan.group,
             "squares substituted": self.plan.substituted,
         }
         return Summary(

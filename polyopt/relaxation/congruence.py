@@ -31,17 +31,17 @@ def shrink(
         mirror = partners if min(partners) >= 0 else None
     kept = tuple(range(shape.size))
     if block.vanishing:
-        kernel = _kernel(scaled, block)
+        kernel = kernel_of(scaled, block)
         if mirror is not None:
             kernel = kernel @ _real_basis(mirror).conj().T
             kernel = np.concatenate([kernel.real, kernel.imag])
-        kept = _complement(kernel, np.array([len(m) for m in block.basis]))
+        kept = complement(kernel, np.array([len(m) for m in block.basis]))
     if mirror is None and len(kept) == shape.size:
         return None
     return _packed_map(shape, mirror, kept)
 
 
-def _kernel(scaled: ScaledProblem, block: Block) -> np.ndarray:
+def kernel_of(scaled: ScaledProblem, block: Block) -> np.ndarray:
     place = {m: k for k, m in enumerate(block.basis)}
     kernel = np.zeros((len(block.vanishing), len(place)), complex)
     for row, (equality, factor) in zip(kernel, block.vanishing, strict=True):
@@ -51,7 +51,7 @@ def _kernel(scaled: ScaledProblem, block: Block) -> np.ndarray:
     return kernel
 
 
-def _complement(kernel: np.ndarray, degrees: np.ndarray) -> tuple[int, ...]:
+def complement(kernel: np.ndarray, degrees: np.ndarray) -> tuple[int, ...]:
     """Eliminate with full pivoting, leaning to high degrees; return the columns left over."""
     preference = 4.0 ** np.maximum(degrees - degrees.max(), -4)
     free = np.ones(len(degrees), bool)

@@ -10,6 +10,7 @@ from polyopt.algebra.monomial import Monomial, conjugate
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.relaxation.congruence import shrink
 from polyopt.relaxation.entries import Entries, ScaledProblem
+from polyopt.relaxation.invariance import Invariance
 from polyopt.relaxation.plan import Block, Multipliers, Plan
 from polyopt.relaxation.substitution import Substitution
 from polyopt.sdp.program import ConicProgram, SemidefiniteCone
@@ -18,31 +19,40 @@ _CANCELLED = 1e-15
 
 
 class Lowering:
-    """``program`` has the rows ``selection @ entries.matrix``, less the unused coordinates."""
+    """``program`` has the rows ``selection @ entries.matrix``, less the unused coordinates.
+
+    ``shapes`` are the blocks that the solver gets, and ``sources`` their places in the plan.
+    """
 
     def __init__(self, scaled: ScaledProblem, plan: Plan, entries: Entries) -> None:
         self._scaling, self._plan, self._entries = scaled.scaling, plan, entries
         self._cone_sizes = tuple(1 + len(scaled.problem.cones[k].components) for k in plan.cones)
-        raw, starts = entries.matrix, entries.block_starts.tolist()
+        raw = entries.matrix
         self._substitution = Substitution(plan, entries) if plan.substituted else None
         if self._substitution is not None:
             raw = self._substitution.matrix
+        self._invariance = Invariance(scaled, plan, entries) if plan.group else None
+        layout, self.sources = self._invariance or entries, list(range(len(plan.blocks)))
+        if self._invariance is not None:
+            raw, self.sources = self._invariance.reduce(raw), self._invariance.sources
+        starts = layout.block_starts.tolist()
         filled = np.diff(raw.indptr) > 0
-        equations = 1 + np.flatnonzero(filled[1 : entries.cone_start])
+        equations = 1 + np.flatnonzero(filled[1 : layout.cone_start])
 
         scalars: list[int] = []
         maps: list[tuple[int, sparse.coo_array | int]] = []
         cones: list[SemidefiniteCone] = []
-        self.shapes = list(entries.shapes)
-        for k, (block, shape) in enumerate(zip(plan.blocks, entries.shapes, strict=True)):
+        self.shapes = list(layout.shapes)
+        for k, shape in enumerate(layout.shapes):
             if shape.size == 1:
                 scalars.append(starts[k])
                 continue
-            change, self.shapes[k] = shrink(scaled, block, shape) or (shape.rows, shape)
+            shrunk = None if plan.group else shrink(scaled, plan.blocks[k], shape)
+            change, self.shapes[k] = shrunk or (shape.rows, shape)
             maps.append((starts[k], change))
             cones.append(self.shapes[k])
         plain = np.concatenate(
-            [equations, np.array(scalars, np.int64), np.arange(entries.cone_start, starts[0])]
+            [equations, np.array(scalars, np.int64), np.arange(layout.cone_start, starts[0])]
         )
         self._selection = _selection(plain, maps, raw.shape[0])
 
@@ -79,6 +89,8 @@ class Lowering:
         """Return all coordinates of the moments, with NaN for those that the program lacks."""
         coordinates = np.full(self._entries.index.size, np.nan)
         coordinates[0], coordinates[self._columns] = 1.0, y
+        if self._invariance is not None:
+            coordinates = self._invariance.basis @ coordinates
         return coordinates if self._substitution is None else self._substitution.basis @ coordinates
 
     @property
@@ -90,6 +102,8 @@ class Lowering:
         """Rewrite forms in all coordinates as forms in ``(1, y)``; `KeyError` if y lacks one."""
         if self._substitution is not None:
             forms = forms @ self._substitution.basis
+        if self._invariance is not None:
+            forms = forms @ self._invariance.basis
         kept = forms[:, np.concatenate([[0], self._columns])]
         if kept.count_nonzero() < forms.count_nonzero():
             raise KeyError("the relaxation lacks a moment")
@@ -97,6 +111,8 @@ class Lowering:
 
     def multipliers(self, z: np.ndarray, is_ray: bool) -> Multipliers:
         raw = self._selection.T @ (self._row_factors * z)
+        if self._invariance is not None:
+            raw = self._invariance.lift(raw)
         if self._substitution is not None:
             raw = self._substitution.completed(raw, is_ray)
         bound = (0.0 if is_ray else self.program.offset) - float(self.program.constant @ z)

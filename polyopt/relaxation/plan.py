@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polyopt.algebra.monomial import Monomial, charge, variable_of
+from polyopt.algebra.permutation import Group
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.problem import Fact, Scaling
 
@@ -73,6 +74,8 @@ class Plan:
     ``cones`` lists the cone constraints imposed on the first moments of their polynomials.
     ``patches`` records where the bases came from, for extraction. The equations of the equalities
     in ``substituted`` are solved for their leading moments, which the solver then never sees.
+    ``group`` maps the problem, its scaling and the plan to themselves; the moments are then taken
+    to be invariant.
     """
 
     blocks: tuple[Block, ...]
@@ -81,6 +84,7 @@ class Plan:
     symmetry: Symmetry = field(default_factory=Symmetry)
     patches: tuple[Patch, ...] = ()
     substituted: frozenset[int] = frozenset()
+    group: Group = ()
 
 
 @dataclass(frozen=True)

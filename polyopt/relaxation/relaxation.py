@@ -63,16 +63,21 @@ class Relaxation:
 
         Raises `KeyError` if the program lacks a moment.
         """
-        scaled = [self.scaling.apply(p) for p in polynomials]
-        return self._lowering.on_unknowns(self._entries.index.forms(scaled))
+        return self.scaled_forms([self.scaling.apply(p) for p in polynomials])
+
+    def scaled_forms(self, polynomials: Sequence[Polynomial]) -> sparse.csr_array:
+        """As `linear_forms`, for polynomials in the scaled variables."""
+        return self._lowering.on_unknowns(self._entries.index.forms(polynomials))
 
     def with_objective(self, objective: Polynomial) -> Self:
         """Return the same constraints under another polynomial to minimize, without rebuilding.
 
         Raises `KeyError` if the program lacks one of its moments.
         """
-        if self.plan.substituted:
-            return type(self)(self.problem.with_objective(objective), self.plan, self.scaling)
+        if self.plan.substituted or self.plan.group:
+            group = self.plan.group if all(g.fixes(objective) for g in self.plan.group) else ()
+            plan = replace(self.plan, group=group)
+            return type(self)(self.problem.with_objective(objective), plan, self.scaling)
         form = self.linear_forms([objective]).toarray().ravel()
         other = copy.copy(self)
         other.problem = self.problem.with_objective(objective)

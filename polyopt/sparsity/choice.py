@@ -4,12 +4,15 @@ import math
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
+from polyopt.algebra.permutation import Group
 from polyopt.errors import InputError, TooLargeError
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Patch, Plan
 from polyopt.relaxation.relaxation import Relaxation
+from polyopt.sparsity.groups import find_group, invariant_plan
 from polyopt.sparsity.planner import make_plan
 from polyopt.sparsity.pruning import pruned
 from polyopt.sparsity.quotient import modulo_squares
@@ -79,15 +82,15 @@ def _rough(count: int) -> str:
 
 def reduced(structure: Structure, plan: Plan) -> Plan:
     """Return a plan with the same bound, and no square to substitute or basis element to spare."""
-    return _pruned(structure, modulo_squares(structure.problem, plan))
+    return _finished(structure, modulo_squares(structure.problem, plan))
 
 
-def _pruned(structure: Structure, plan: Plan) -> Plan:
-    """Prune the bases, unless ball constraints on all variables leave nothing to prune."""
+def _finished(structure: Structure, plan: Plan) -> Plan:
+    """Prune the bases, unless ranges on all variables leave nothing to prune; apply the group."""
     variables = structure.problem.variables
-    if all(v.upper is not None and (v.is_complex or v.lower is not None) for v in variables):
-        return plan
-    return pruned(structure.problem, plan, structure.scaling)
+    if not all(v.upper is not None and (v.is_complex or v.lower is not None) for v in variables):
+        plan = pruned(structure.problem, plan, structure.scaling)
+    return invariant_plan(structure.problem, plan, structure.group)
 
 
 def _term_plans(
@@ -127,6 +130,7 @@ def term_relaxations(
     sparsity: str,
     memory_limit: float,
     retired: frozenset[int] = frozenset(),
+    group: Group = (),
 ) -> Iterator[Relaxation]:
     """Yield ever stronger term-sparse relaxations of one order, for the search.
 
@@ -136,7 +140,7 @@ def term_relaxations(
     if not is_asked and (sparsity != "auto" or order == 1):
         return
     scaling = Scaling.to_unit_box(problem.variables, shift=False)
-    structure = Structure(problem, scaling, retired=retired)
+    structure = Structure(problem, scaling, retired=retired, group=group)
     if not is_asked and structure.symmetry.phase:
         return
     patches = uniform_patches(structure, order, sparsity)
@@ -152,7 +156,7 @@ def term_relaxations(
         for plan in _term_plans(structure, patches, closures, memory_limit):
             plan = replace(plan, blocks=tuple(dict.fromkeys([*plan.blocks, *first])))
             is_asked = False  # From here on, a step that is too large only ends the sequence.
-            yield Relaxation(problem, _pruned(structure, plan), scaling)
+            yield Relaxation(problem, _finished(structure, plan), structure.scaling)
     except TooLargeError:
         if is_asked:
             raise
@@ -166,6 +170,7 @@ def relax(
     scale: bool = False,
     term_steps: int | None = 1,
     term_closure: Closure = "chordal",
+    symmetry: Any = None,
 ) -> Relaxation:
     """Build the relaxation of one order. ``"dense"`` keeps the textbook bases whole."""
     order = check_choice(problem, order, sparsity)
@@ -176,10 +181,11 @@ def relax(
     by_terms = sparsity in TERM_SPARSITIES
     if sparsity not in ("auto", *TERM_SPARSITIES) and (term_steps, term_closure) != (1, "chordal"):
         raise InputError(f"term_steps and term_closure do not apply to sparsity={sparsity!r}")
+    group = find_group(problem, symmetry)
 
     def structure_for(shift: bool) -> Structure:
         scaling = Scaling.to_unit_box(problem.variables, shift=shift) if scale else Scaling()
-        return Structure(problem, scaling, use_symmetry=sparsity != "dense")
+        return Structure(problem, scaling, use_symmetry=sparsity != "dense", group=group)
 
     structure = structure_for(shift=not by_terms)
     patches = uniform_patches(structure, order, sparsity)
@@ -189,9 +195,8 @@ def relax(
     if by_terms:
         closures = [term_closure] * min(term_steps or _MOST_STEPS, _MOST_STEPS)
         *_, plan = _term_plans(structure, patches, closures, DEFAULT_MEMORY_LIMIT)
-        return Relaxation(problem, _pruned(structure, plan), structure.scaling)
+        return Relaxation(problem, _finished(structure, plan), structure.scaling)
     check_size(structure, patches, DEFAULT_MEMORY_LIMIT)
     plan = make_plan(structure, patches)
-    if sparsity != "dense":
-        plan = reduced(structure, plan)
+    plan = invariant_plan(problem, plan, group) if sparsity == "dense" else reduced(structure, plan)
     return Relaxation(problem, plan, structure.scaling)

@@ -13,11 +13,14 @@ from polyopt.algebra.monomial import (
     variable_of,
     variables_of,
 )
+from polyopt.algebra.permutation import Group
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.certificate.symmetry import changed_constraint
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Patch, Symmetry
 from polyopt.sparsity.chordal import chordal_cliques
+from polyopt.sparsity.groups import effective_moments, symmetric_scaling
 from polyopt.sparsity.symmetry import find_symmetry
 
 # A linear equality is worth a clique at order 1 only up to this many variables.
@@ -45,11 +48,16 @@ class Structure:
         use_symmetry: bool = True,
         retired: frozenset[int] = frozenset(),
         signs: bool = True,
+        group: Group = (),
     ) -> None:
         """The inequalities at the positions ``retired`` are left out.
 
         Without ``signs``, sign symmetry is not used, so that every variable keeps its mean.
+        ``group`` fixes the cost. Its generators that also keep the constraints are used, and the
+        scaling is made to agree with them.
         """
+        self.group = tuple(g for g in group if changed_constraint(problem, g) is None)
+        scaling = symmetric_scaling(scaling, self.group) if self.group else scaling
         self.problem, self.scaling, self.retired = problem, scaling, retired
         self.support: set[Monomial] = set(problem.cost.terms)
         for k, polynomial in enumerate(problem.constraint_polynomials()):
@@ -63,6 +71,12 @@ class Structure:
                 self.support.update(scaling.apply(Polynomial({m: 1})).terms)
         found = find_symmetry(problem, scaling, self.support) if use_symmetry else Symmetry()
         self.symmetry = found if signs else Symmetry(found.phase)
+
+    def under(self, group: Group) -> "Structure":
+        """Return the same structure, reduced by a group that fixes the cost."""
+        if not group:
+            return self
+        return Structure(self.problem, self.scaling, retired=self.retired, group=group)
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
@@ -158,11 +172,12 @@ class Structure:
         return [Patch(clique, order) for clique in chordal_cliques(sorted(map(sorted, groups)))]
 
     def moment_count(self, patch: Patch) -> int:
-        """Count a patch's real moments without listing them; sign symmetry is left out."""
+        """Count a patch's real moments without listing them; a group makes this an estimate."""
         variables, order = patch
         k = sum(self.problem.variables[i].is_complex for i in variables)
         if not self.symmetry.phase:
-            return math.comb(len(variables) + k + 2 * order, 2 * order)
+            count = math.comb(len(variables) + k + 2 * order, 2 * order)
+            return effective_moments(self.group, patch, count) if self.group else count
         heavy = sum(i in self.heavy for i in variables) if order > 1 else 0
         light = len(variables) - k - heavy
 
