@@ -59,6 +59,10 @@ class Permutation:
                     return False
         return True
 
+    def inverse(self) -> Permutation:
+        sources = sorted(range(len(self.images)), key=self.images.__getitem__)
+        return Permutation(tuple(sources), tuple(self.signs[i] for i in sources))
+
     def then(self, other: Permutation) -> Permutation:
         """Return this substitution, followed by the other."""
         signs = (s * other.signs[j] for j, s in zip(self.images, self.signs, strict=True))

@@ -14,12 +14,14 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.permutation import Permutation
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational, Scalar
 from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import without_collection
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.sector import SectorCut
+from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Rows, Squares, Term
 from polyopt.certificate.tree import FlatNode, Lemma, unflatten
 from polyopt.errors import InputError
@@ -227,6 +229,8 @@ def _proof(value: Any, cost: Polynomial) -> Proof:
 
 
 def _lemma(value: Any, cost: Polynomial) -> Lemma:
+    if type(value) is dict and "symmetry" in value:
+        return SymmetryCut(Permutation(*map(_integers, _fields(value, "symmetry", "signs"))))
     if type(value) is not dict or "sector" not in value:
         return _proof(value, cost)
     sides, cut = _fields(value, "sector", "cut")

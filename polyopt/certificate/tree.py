@@ -12,10 +12,11 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import check_real_valued, without_collection
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.sector import SectorCut
+from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.errors import VerificationError
 from polyopt.problem.program import Problem
 
-Lemma = Proof | SectorCut
+Lemma = Proof | SectorCut | SymmetryCut
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,6 +10,7 @@ from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import ratio, without_collection
 from polyopt.certificate.reader import FORMAT, VERSION
 from polyopt.certificate.sector import SectorCut
+from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Term
 from polyopt.certificate.tree import FlatNode, Lemma, flatten
 from polyopt.errors import InputError
@@ -97,6 +98,8 @@ def _term(term: Term) -> list[Any]:
 
 
 def _lemma(lemma: Lemma, cost: Polynomial) -> dict[str, Any]:
+    if isinstance(lemma, SymmetryCut):
+        return {"symmetry": lemma.permutation.images, "signs": lemma.permutation.signs}
     if isinstance(lemma, SectorCut):
         return {"sector": [lemma.first, lemma.second], "cut": _polynomial(lemma.polynomial)}
     return {
