@@ -17,7 +17,8 @@ from polyopt.certificate.tree import (
     strength,
     under_cutoff,
 )
-from polyopt.errors import InputError
+from polyopt.certificate.witness import Witness
+from polyopt.errors import InputError, VerificationError
 from polyopt.problem.program import Problem
 
 
@@ -27,7 +28,8 @@ class Certificate:
     ``bound`` is the claim: a lower bound on a minimum, an upper bound on a maximum, or ``None``
     for infeasibility. With a ``cutoff`` on the cost, the tree covers only the points that cost no
     more, and the claim is no stronger than the cutoff. ``metadata`` is plain JSON data for front
-    ends, on which no proof rests. Building or loading a certificate checks no proof: call `verify`.
+    ends, on which no proof rests. A ``witness`` proves that a feasible point exists, and encloses
+    its objective. Building or loading a certificate checks no proof: call `verify`.
     """
 
     def __init__(
@@ -37,8 +39,10 @@ class Certificate:
         cutoff: Fraction | float | None = None,
         *,
         metadata: Mapping[str, Any] | None = None,
+        witness: Witness | None = None,
     ) -> None:
         self.problem = problem
+        self.witness = witness
         self.root = root
         self.cutoff = None if cutoff is None else Fraction(cutoff)
         self.metadata: dict[str, Any] = dict(metadata or {})
@@ -46,6 +50,15 @@ class Certificate:
         if least == -math.inf:
             raise InputError("the certificate leaves a case without any bound")
         self.bound: Fraction | None = None if least == math.inf else self._sign * Fraction(least)
+
+    @property
+    def enclosure(self) -> tuple[Fraction, Fraction] | None:
+        """The two numbers between which the optimum lies; ``None`` without a witness."""
+        if self.witness is None or not isinstance(self.bound, Fraction):
+            return None
+        if self.problem.sense == "min":
+            return self.bound, self.witness.upper
+        return self.witness.lower, self.bound
 
     @property
     def _sign(self) -> int:
@@ -74,6 +87,11 @@ class Certificate:
                 f"the claimed bound {approximately(self.bound)} is stronger than the proofs give",
             )
         check_tree(flatten(self.root), under_cutoff(problem, self.cutoff))
+        if self.witness is not None:
+            try:
+                self.witness.check(problem)
+            except VerificationError as error:
+                raise VerificationError(f"the feasible point is not proven: {error}") from None
         return True
 
     def __repr__(self) -> str:

@@ -24,6 +24,7 @@ from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Rows, Squares, Term
 from polyopt.certificate.tree import FlatNode, Lemma, unflatten
+from polyopt.certificate.witness import Multiples, Place, Witness
 from polyopt.errors import InputError
 from polyopt.problem import (
     Cone,
@@ -67,7 +68,7 @@ def _refuse(value: Any, expected: str = "a finite number") -> NoReturn:
     raise InputError(f"expected {expected}, found {value!r:.60}")
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     record = dict(pairs)
     return record if len(record) == len(pairs) else _refuse([k for k, _ in pairs], "distinct keys")
 
@@ -264,6 +265,26 @@ def _nodes(value: Any, cost: Polynomial) -> list[FlatNode]:
     return nodes
 
 
+def _reduction(value: Any) -> tuple[Place, Multiples]:
+    kind, position, multiples = _list(value, 3)
+    place = _text(kind, "inequality", "equality", "range"), _index(position)
+    return place, tuple((_index(_list(m, 2)[0]), _polynomial(m[1])) for m in _list(multiples))
+
+
+def _witness(value: Any) -> Witness:
+    keys = ("objective", "centre", "radii", "equations", "reductions")
+    ends, centre, radii, equations, reductions = map(_list, _fields(value, *keys))
+    lower, upper = (Fraction(_number(end)) for end in _list(ends, 2))
+    return Witness(
+        tuple(_coefficient(*_list(x, 2)) if type(x) is list else _number(x) for x in centre),
+        tuple(map(_number, radii)),
+        lower,
+        upper,
+        tuple(_polynomial(e) if type(e) is list else _index(e) for e in equations),
+        _unique([*map(_reduction, reductions)]),
+    )
+
+
 def _metadata(value: Any) -> dict[str, Any]:
     level = [value] if type(value) is dict else _refuse(value, "an object as metadata")
     for _ in range(MAX_METADATA_DEPTH):
@@ -277,6 +298,12 @@ def _certificate(data: Any) -> Certificate:
         raise InputError(f'it lacks the entry "format": "{FORMAT}"')
     if type(data.get("version")) is not int or not 1 <= data["version"] <= VERSION:
         _refuse(data.get("version"), f"version 1 to {VERSION}, which this polyopt reads")
+    witness = None
+    if data["version"] > 1 and "witness" in data:
+        try:
+            witness = _witness(data.pop("witness"))
+        except InputError as error:
+            raise InputError(f"in the witness: {error}") from None
     _, _, bound, cutoff, metadata, problem, nodes = _fields(
         data, "format", "version", "bound", "cutoff", "metadata", "problem", "nodes"
     )
@@ -286,5 +313,5 @@ def _certificate(data: Any) -> Certificate:
         raise InputError(f"in the problem: {error}") from None
     root = unflatten(_nodes(nodes, problem.cost))
     certificate = Certificate(problem, root, _optional(cutoff), metadata=_metadata(metadata))
-    certificate.bound = _optional(bound)
+    certificate.bound, certificate.witness = _optional(bound), witness
     return certificate

@@ -13,6 +13,7 @@ from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Term
 from polyopt.certificate.tree import FlatNode, Lemma, flatten
+from polyopt.certificate.witness import Witness
 from polyopt.errors import InputError
 from polyopt.problem import Cone, Equality, Inequality, Variable
 from polyopt.problem.program import Problem
@@ -29,6 +30,7 @@ def encode(certificate: Certificate) -> bytes:
             "cutoff": _number(certificate.cutoff),
             "metadata": certificate.metadata,
             "problem": _problem(certificate.problem),
+            **({"witness": _witness(certificate.witness)} if certificate.witness else {}),
             "nodes": [_node(node, cost) for node in flatten(certificate.root)],
         }
         lines = [
@@ -86,6 +88,22 @@ def _problem(problem: Problem) -> dict[str, Any]:
             [c.name, [[*map(_polynomial, row)] for row in c.entries]] for c in problem.matrices
         ],
         **({"nonzero": nonzero} if nonzero else {}),
+    }
+
+
+def _witness(witness: Witness) -> dict[str, Any]:
+    return {
+        "objective": [_number(witness.lower), _number(witness.upper)],
+        "centre": [
+            [_number(x.real), _number(x.imag)] if x.imag else _number(x.real)
+            for x in witness.centre
+        ],
+        "radii": [*map(_number, witness.radii)],
+        "equations": [e if isinstance(e, int) else _polynomial(e) for e in witness.equations],
+        "reductions": [
+            [*place, [[k, _polynomial(multiplier)] for k, multiplier in multiples]]
+            for place, multiples in witness.reductions.items()
+        ],
     }
 
 

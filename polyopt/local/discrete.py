@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -16,16 +17,27 @@ ROOT_REACH = 1e-3
 
 
 def rational_roots(polynomial: Polynomial) -> list[Fraction]:
-    """Return, in order, the rational zeros of a polynomial in one real variable."""
+    """Return, in order, the rational zeros of a polynomial in one real variable, with repeats."""
     coefficients = [fmpq(0)] * (polynomial.degree + 1)
     for monomial, c in polynomial.terms.items():
         coefficients[len(monomial)] = fmpq(*Fraction(c.real).as_integer_ratio())
-    return sorted(Fraction(int(x.p), int(x.q)) for x, _ in fmpq_poly(coefficients).roots())
+    roots = fmpq_poly(coefficients).roots()
+    return sorted(Fraction(int(x.p), int(x.q)) for x, repeats in roots for _ in range(repeats))
 
 
-def nearest_root(roots: Sequence[Fraction], value: float) -> Fraction | None:
+def nearest_root(polynomial: Polynomial, value: float) -> Fraction | None:
+    """Return the zero of a polynomial in one real variable that a value stands for, if rational."""
+    if polynomial.degree == 1:
+        constant = polynomial.terms.get((), 0).real
+        return -Fraction(constant) / Fraction(polynomial.terms[max(polynomial.terms)].real)
+    roots = rational_roots(polynomial)
+    reach = math.inf if len(roots) == polynomial.degree else ROOT_REACH
+    return _nearest(roots, value, reach)
+
+
+def _nearest(roots: Sequence[Fraction], value: float, reach: float = ROOT_REACH) -> Fraction | None:
     root = min(roots, key=lambda r: abs(r - Fraction(value)), default=None)
-    is_near = root is not None and abs(root - Fraction(value)) <= ROOT_REACH * max(1.0, abs(value))
+    is_near = root is not None and abs(root - Fraction(value)) <= reach * max(1.0, abs(value))
     return root if is_near else None
 
 
@@ -52,7 +64,7 @@ class Discrete:
         values = np.full(len(point), np.nan)
         values[self.integers] = np.clip(np.round(point.real[self.integers]), *self._ends) + 0.0
         for index, roots in self.roots.items():
-            if (root := nearest_root(roots, float(point[index].real))) is not None:
+            if (root := _nearest(roots, float(point[index].real))) is not None:
                 values[index] = root
         return values
 

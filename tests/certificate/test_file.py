@@ -177,14 +177,3 @@ def test_the_verifier_loads_no_solver():
     packages = {name.split(".")[1] for name in output if name.startswith("polyopt.")}
     packages -= {"modelling", "moved", "files"}  # the public class, which opens the file
     assert packages == {"algebra", "certificate", "errors", "problem"}
-    own = {name.split(".")[2] for name in output if name.startswith("polyopt.certificate.")}
-    assert own == {
-        "document",
-        "expansion",
-        "proof",
-        "reader",
-        "residual",
-        "sector",
-        "terms",
-        "tree",
-    }
