@@ -10,7 +10,7 @@ import zlib
 from typing import TYPE_CHECKING
 
 from polyopt.errors import InputError, TooLargeError
-from polyopt.files import read_bytes, read_text
+from polyopt.files import decode_text, read_bytes
 from polyopt.formats import limits
 from polyopt.formats.json_text import without_comments
 from polyopt.formats.models.lp import parse_lp, parse_pip
@@ -41,11 +41,7 @@ def read_problem(path: str | os.PathLike[str]) -> Problem | MomentProblem:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {path!r:.60}")
-    if os.fspath(path).lower().endswith(".gz"):
-        data = _unpacked(read_bytes(path, max_bytes=limits.MAX_BYTES), path)
-        text = data.decode("utf-8-sig", "replace").replace("\r\n", "\n")
-    else:
-        text = read_text(path, max_bytes=limits.MAX_BYTES)
+    text = decode_text(_unpacked(read_bytes(path, max_bytes=limits.MAX_BYTES), path), path)
     suffix = os.path.splitext(os.fspath(path).lower().removesuffix(".gz"))[1]
     try:
         return _parse(text, suffix)

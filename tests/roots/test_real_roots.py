@@ -23,8 +23,9 @@ THIRD = sp.Rational(1, 3)
         ([sp.prod(x - k for k in range(1, 7))], [], [[k] for k in range(1, 7)]),
     ],
 )
-def test_proven_lists(equations, constraints, expected):
-    roots = real_roots(equations, constraints)
+@pytest.mark.parametrize("method", ["exact", "moments"])
+def test_proven_lists(equations, constraints, expected, method):
+    roots = real_roots(equations, constraints, method=method)
     assert roots.complete and roots.proven
     assert np.array(roots.points) == pytest.approx(np.array(expected), rel=1e-9)
 
@@ -38,7 +39,7 @@ def test_random_conics_against_resultants(seed):
         for _ in "fg"
     )
     expected = [float(r) for r in sp.Poly(sp.resultant(f, g, y), x).real_roots()]
-    roots = real_roots([f, g])
+    roots = real_roots([f, g], method="moments" if seed % 2 else "exact")
     assert roots.complete
     assert [s[x] for s in roots.solutions] == pytest.approx(expected)
 
@@ -60,8 +61,8 @@ def test_both_power_flows_of_two_buses():
     assert [p @ p for p in roots.points] == pytest.approx(sorted(np.roots([1, -2.12, 1.0192])))
 
 
-def test_a_multiple_root_is_listed_once_and_not_called_proven():
-    roots = real_roots([(x - THIRD) ** 3 * (x + 2)])
+def test_moments_list_a_multiple_root_once_and_do_not_call_it_proven():
+    roots = real_roots([(x - THIRD) ** 3 * (x + 2)], method="moments")
     assert (roots.complete, roots.proven) == (True, False)
     assert np.ravel(roots.points) == pytest.approx([-2, 1 / 3])
 

@@ -9,27 +9,23 @@ roots are as many as Bezout's bound allows.
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import Node
-from polyopt.errors import InputError, TooLargeError
+from polyopt.errors import TooLargeError
 from polyopt.extraction import sample_points, starting_points
-from polyopt.extraction.isolation import RootList
+from polyopt.extraction.isolation import Root, RootList
 from polyopt.modelling.certificate import Certificate
 from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import Relaxation, RelaxationSolution
-from polyopt.problem import Equality, Scaling, program
+from polyopt.problem import Scaling, program
 from polyopt.prover.bounds import prove, trivial_proof
 from polyopt.prover.certify import with_ranges
-from polyopt.sdp import ConicStatus, check_solver_name, estimate
-from polyopt.search.options import require_nonnegative
+from polyopt.roots.result import Roots, solutions_of
+from polyopt.runtime.budget import Budget
+from polyopt.sdp import ConicStatus, estimate
 from polyopt.sparsity.choice import DEFAULT_MEMORY_LIMIT, check_choice, check_size, reduced
 from polyopt.sparsity.planner import make_plan
 from polyopt.sparsity.structure import Structure
@@ -39,47 +35,10 @@ _MORE_ORDERS = 12
 _ORDERS_FOR_A_PROOF = 2  # to try after the first that the solver finds infeasible
 
 
-@dataclass(frozen=True)
-class Roots:
-    """Real roots, each checked on the system, in lexicographic order.
-
-    ``complete`` says that there is no other, and ``proven`` that this was checked in exact
-    arithmetic; ``message`` gives the evidence. Root k is the centre of a ball of radius
-    ``radii[k]``, and ``certificate``, if there is one, shows that no root lies outside the balls.
-    """
-
-    solutions: list[dict[Any, float]]
-    complete: bool
-    proven: bool
-    message: str
-    order: int | None = None
-    points: tuple[np.ndarray, ...] = field(default=(), repr=False)
-    radii: tuple[float, ...] = field(default=(), repr=False)
-    certificate: Certificate | None = field(default=None, repr=False)
-
-
-def real_roots(
-    equations: Any,
-    constraints: Iterable[Any] = (),
-    *,
-    variables: Sequence[Any] | None = None,
-    max_order: int | None = None,
-    time_limit: float | None = 60.0,
-    solver: str = "auto",
-) -> Roots:
-    """Find the real solutions of polynomial equations that also satisfy ``constraints``.
-
-    An equation is ``sympy.Eq`` or an expression that is to vanish. ``constraints`` and
-    ``variables`` are as for `Problem`. In place of all three, a `Problem` may be given; its
-    objective plays no part.
-    """
-    problem = _system(equations, constraints, variables)
-    check_solver_name(solver)
-    require_nonnegative("time_limit", seconds := math.inf if time_limit is None else time_limit)
-    last = check_choice(problem, max_order, "dense") + (_MORE_ORDERS if max_order is None else 0)
-    search = _Search(problem, solver, time.monotonic() + seconds)
+def roots_by_moments(problem: Problem, max_order: int | None, solver: str, budget: Budget) -> Roots:
+    search = _Search(problem, solver, budget)
     try:
-        reason = search.run(last)
+        reason = search.run(_last_order(problem, max_order))
         if reason and not search.is_scattered:
             search.found.scatter(search.rng)
     except KeyboardInterrupt:
@@ -87,42 +46,29 @@ def real_roots(
     return search.result(reason)
 
 
-def _system(equations: Any, constraints: Iterable[Any], variables: Any) -> Problem:
-    if isinstance(equations, Problem):
-        if variables is not None or list(constraints):
-            raise InputError("a Problem brings its own constraints and variables")
-        problem = equations.with_objective(Polynomial())
-    else:
-        import sympy as sp
+def certificate_outside(
+    problem: Problem, balls: list[tuple[np.ndarray, float]], solver: str, seconds: float | None
+) -> Certificate | None:
+    """Try to prove that no root lies outside some balls, each a centre and a radius."""
+    search = _Search(problem, solver, Budget(seconds))
+    search.found.roots = [Root(centre, radius, 0.0, math.inf) for centre, radius in balls]
+    search.run(_last_order(problem, None))
+    return search.certificate if len(search.found.roots) == len(balls) else None
 
-        is_many = isinstance(equations, Iterable | sp.MatrixBase) and not isinstance(equations, str)
-        listed = [
-            Equality(e) if isinstance(e, sp.Expr | sp.Poly) or type(e) in (int, float) else e
-            for e in (equations if is_many else [equations])
-        ]
-        others = constraints if isinstance(constraints, Iterable) else [constraints]
-        problem = Problem(0, [*listed, *others], variables=variables)
-    if not problem.variables:
-        raise InputError("the system has no variables")
-    for variable in problem.variables:
-        if variable.is_complex:
-            raise InputError(f"{variable.name} is complex; write it as x + I*y with real x and y")
-    return problem
+
+def _last_order(problem: Problem, max_order: int | None) -> int:
+    return check_choice(problem, max_order, "dense") + (_MORE_ORDERS if max_order is None else 0)
 
 
 class _Search:
-    def __init__(self, problem: Problem, solver: str, deadline: float) -> None:
-        self.problem, self.solver, self.deadline = problem, solver, deadline
-        self.found = RootList(problem, deadline)
+    def __init__(self, problem: Problem, solver: str, budget: Budget) -> None:
+        self.problem, self.solver, self.budget = problem, solver, budget
+        self.found = RootList(problem, budget.deadline)
         self.rng = np.random.default_rng(0)
         self.order: int | None = None
         self.empty_from: int | None = None  # the order at which the solver found nothing left
         self.certificate: Certificate | None = None
         self.is_scattered = False  # whether local searches have confirmed that nothing is left
-
-    @property
-    def remaining(self) -> float | None:
-        return None if math.isinf(self.deadline) else self.deadline - time.monotonic()
 
     def run(self, last: int) -> str:
         """Work until the list is complete, and otherwise return the reason why not."""
@@ -130,7 +76,7 @@ class _Search:
         while not (self.certificate or self.found.has_curve or self.found.meets_bezout):
             if order > last:
                 return f"order {last} does not settle it"
-            if time.monotonic() >= self.deadline:
+            if self.budget.is_spent:
                 return _OUT_OF_TIME
             count = len(self.found.roots)
             try:
@@ -154,7 +100,7 @@ class _Search:
             self.order = order
             if solution.status == ConicStatus.INFEASIBLE:
                 self.empty_from = self.empty_from or order
-                proof = prove(solution.relaxation, solution, time_limit=self.remaining)
+                proof = prove(solution.relaxation, solution, time_limit=self.budget.time_limit)
             elif solution.status not in (ConicStatus.FAILED, ConicStatus.UNBOUNDED):
                 starts = starting_points(solution.relaxation, solution).points
                 self.found.add(
@@ -169,7 +115,7 @@ class _Search:
         is_proven = self.found.meets_bezout or (self.certificate and self.found.are_unique)
         if not is_proven and (is_claimed or order - self.problem.least_order in (2, 5)):
             self.found.scatter(self.rng)
-            self.is_scattered |= is_claimed and time.monotonic() < self.deadline
+            self.is_scattered |= is_claimed and not self.budget.is_spent
 
     def _solve(self, problem: program.Problem, order: int) -> RelaxationSolution:
         scaling = self._scaling(problem)
@@ -177,7 +123,7 @@ class _Search:
         patches = structure.dense_patches(order)
         check_size(structure, patches, DEFAULT_MEMORY_LIMIT)
         relaxation = Relaxation(problem, reduced(structure, make_plan(structure, patches)), scaling)
-        remaining = self.remaining
+        remaining = self.budget.time_limit
         if remaining is not None and estimate(relaxation.program)[0] > 2 * remaining:
             raise TooLargeError("the relaxation would take too long")
         solution = relaxation.solve(self.solver, time_limit=remaining)
@@ -223,9 +169,8 @@ class _Search:
                 "The solver finds no other real root, nor do local searches at many scales; this "
                 "is numerical evidence, not a proof. Bounds on the variables help to give one."
             )
-        keys = [v.name if v.symbol is None else v.symbol for v in self.problem.variables]
         return Roots(
-            [dict(zip(keys, root.point.tolist(), strict=True)) for root in roots],
+            solutions_of(self.problem, [root.point for root in roots]),
             complete,
             proven,
             message,
