@@ -33,6 +33,7 @@ _MODULES = {
     ),
     "polyopt.modelling.problem": ("Problem",),
     "polyopt.modelling.relaxation": ("Relaxation",),
+    "polyopt.search.verdict": ("status_of",),
     "polyopt.result": ("Progress", "Result", "Status"),
     "polyopt.roots": ("Roots", "real_roots"),
     "polyopt.modelling.solving": ("maximize", "minimize", "solve"),
@@ -76,6 +77,7 @@ if TYPE_CHECKING:
     from polyopt.result import Status as Status
     from polyopt.roots import Roots as Roots
     from polyopt.roots import real_roots as real_roots
+    from polyopt.search.verdict import status_of as status_of
     from polyopt.sos import SosProgram as SosProgram
     from polyopt.sos import SosResult as SosResult
     from polyopt.sos import SosSolution as SosSolution

@@ -48,7 +48,8 @@ class Result:
     as arrays. ``numerical_bound`` is the solver's own figure for the best relaxation, on which no
     status rests. ``multipliers`` are the Lagrange multipliers at ``points[0]`` by constraint name:
     the gradient of the minimized cost is their sum times the constraints' gradients.
-    ``timings`` gives seconds by phase.
+    ``timings`` gives seconds by phase. ``proven`` says that the certificate proves the bound, and
+    ``point_proven`` that it proves an exactly feasible point with the value, beside ``points[0]``.
     """
 
     status: Status
@@ -66,6 +67,7 @@ class Result:
     multipliers: Mapping[str, float] = field(default_factory=dict, repr=False)
     history: tuple[Progress, ...] = field(default=(), repr=False)
     timings: Mapping[str, float] = field(default_factory=dict, repr=False)
+    point_proven: bool = field(default=False, kw_only=True)
 
     @property
     def gap(self) -> float | None:
@@ -80,6 +82,7 @@ class Result:
                 ("value", self.value),
                 ("bound", self.bound),
                 ("proven", self.proven),
+                ("point proven", None if self.value is None else self.point_proven),
                 ("gap", None if self.gap is None else shown(self.gap, 2)),
                 ("numerical bound", self.numerical_bound if self.bound is None else None),
                 ("order", self.order),

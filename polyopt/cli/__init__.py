@@ -9,11 +9,13 @@ from __future__ import annotations
 import warnings
 from argparse import ArgumentParser
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib.metadata import version
 
 from polyopt.cli import sdp, solve, verify
 from polyopt.cli.common import remark
 from polyopt.errors import InputError, PolyoptError, VerificationError
+from polyopt.runtime.output import output_reserved
 
 _COMMANDS = {"solve": solve, "verify": verify, "sdp": sdp}
 
@@ -23,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     usual, warnings.showwarning = warnings.showwarning, _show_warning
     try:
-        return arguments.run(arguments)
+        with output_reserved() if getattr(arguments, "json", False) else nullcontext():
+            return arguments.run(arguments)
     except VerificationError as error:
         status, complaint = 1, f"not verified: {error}"
     except (PolyoptError, MemoryError) as error:

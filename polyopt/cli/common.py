@@ -7,8 +7,8 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from polyopt.errors import InputError
-from polyopt.files import write_output
 from polyopt.formats import answers
+from polyopt.runtime.output import print_reserved
 
 
 def add_solver_arguments(parser: ArgumentParser, seconds: float | None) -> None:
@@ -42,7 +42,7 @@ def check_destination(target: str, source: str, role: str) -> None:
 
 
 def answer(arguments: Namespace, data: dict[str, Any], text: str) -> None:
-    write_output(json.dumps(data, allow_nan=False) if arguments.json else text)
+    print_reserved(json.dumps(data, allow_nan=False) if arguments.json else text)
 
 
 def remark(message: str) -> None:

@@ -31,6 +31,6 @@ def run(arguments: Namespace) -> int:
         if arguments.json:
             answer(arguments, {"version": 1, "verified": False, "message": str(error)}, "")
         raise
-    data = answers.claim_fields(certificate.bound, problem)
+    data = answers.claim_fields(certificate, problem, arguments.problem)
     answer(arguments, data, answers.claim_text(data, problem))
     return 0

@@ -9,13 +9,18 @@ from fractions import Fraction
 from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any
 
+from polyopt.algebra.monomial import is_conjugate_letter, variable_of
+from polyopt.algebra.rounding import float_above, float_below, outward
+
 if TYPE_CHECKING:
     from polyopt.algebra.polynomial import Polynomial
+    from polyopt.certificate.document import Certificate
     from polyopt.modelling.problem import Problem
     from polyopt.result import Result
 
 _MOST_LINES = 20
 _MOST_TERMS = 12
+_CUT = "~"
 _ROUGH = ("gap", "max_violation", "accuracy", "seconds")
 _SCALARS = ("bound", "value", "gap", "max_violation", "numerical_bound", "seconds")
 
@@ -32,6 +37,7 @@ def result_fields(result: Result, sense: str) -> dict[str, Any]:
         "status": str(result.status),
         "sense": sense,
         "proven": bool(result.proven),
+        "point_proven": bool(result.point_proven),
         "order": result.order,
         **{name: _finite(getattr(result, name)) for name in _SCALARS},
         "message": result.message,
@@ -58,7 +64,9 @@ def result_text(data: Mapping[str, Any]) -> str:
     is_minimum = data["sense"] == "min"
     side = "lower_bound" if is_minimum else "upper_bound"
     rows = {**data, side: None if data["bound"] is None else _outward(data["bound"], is_minimum)}
-    fields = ("status", "value", side, "gap", "proven", "order", "max_violation", "seconds")
+    rows["point_proven"] = None if data["value"] is None else data["point_proven"]
+    fields = ["status", "value", side, "gap", "proven", "point_proven", "order"]
+    fields += ["max_violation", "seconds"]
     lines = [table(rows, fields), *filter(None, [printable(data["message"])])]
     points = [(f"solution {k}", point) for k, point in enumerate(data["solutions"], 1)]
     points += [
@@ -88,24 +96,25 @@ def table(data: Mapping[str, Any], fields: Sequence[str]) -> str:
     return "\n".join(lines)
 
 
-def claim_fields(bound: Fraction | None, problem: Problem) -> dict[str, Any]:
-    """Return what a verified certificate says. ``bound`` is rounded so that it still holds."""
-    rounded = None
-    if bound is not None and abs(bound) < 1e308:
-        away = -math.inf if problem.sense == "min" else math.inf
-        rounded = float(bound)
-        if rounded != bound and (rounded > bound) == (away < 0):
-            rounded = math.nextafter(rounded, away)
-    kinds = (problem.inequalities, problem.equalities, problem.cones, problem.matrices)
+def claim_fields(certificate: Certificate, problem: Problem, source: str | None) -> dict[str, Any]:
+    """Return what a verified certificate says. Each number is rounded so that it still holds.
+
+    ``source`` is the file of the problem, or ``None`` for the one inside the certificate.
+    """
+    bound, ends = certificate.bound, certificate.enclosure
     return {
         "version": 1,
         "verified": True,
         "infeasible": bound is None,
         "sense": problem.sense,
-        "bound": rounded,
+        "bound": None if bound is None else _finite(outward(bound, problem.sense)),
         "exact_bound": None if bound is None else str(bound),
+        "point_proven": ends is not None,
+        "enclosure": ends and [_finite(float_below(ends[0])), _finite(float_above(ends[1]))],
+        "exact_enclosure": ends and [*map(str, ends)],
+        "problem_file": source,
         "variables": len(problem.variables),
-        "constraints": sum(map(len, kinds)),
+        "constraints": len(problem.constraints),
     }
 
 
@@ -113,11 +122,17 @@ def claim_text(data: Mapping[str, Any], problem: Problem) -> str:
     """State the claim, and the problem that it is about."""
     is_minimum = problem.sense == "min"
     if data["infeasible"]:
-        claim = "no point satisfies the constraints"
+        claim, other_side = "no point satisfies the constraints", []
     else:
         bound = _outward(Fraction(data["exact_bound"]), is_minimum)
         claim = f"the objective is at {'least' if is_minimum else 'most'} {bound}"
         claim += " at every feasible point"
+        other_side = ["The certificate does not show that a feasible point exists."]
+    if data["point_proven"]:
+        low, high = map(_outward, map(Fraction, data["exact_enclosure"]), (True, False))
+        other_side = [f"A feasible point exists, and the optimum lies in [{low}, {high}]."]
+    source = data["problem_file"]
+    origin = "stored in the certificate" if source is None else f"read from {source}"
 
     def show(polynomial: Polynomial) -> str:
         return _polynomial(polynomial, problem)
@@ -130,21 +145,28 @@ def claim_text(data: Mapping[str, Any], problem: Problem) -> str:
         for c in problem.cones[:limit]
     ]
     rows += [f"a matrix of size {len(c.entries)} is semidefinite" for c in problem.matrices[:limit]]
+    rows += [f"{show(c.polynomial)} != 0" for c in problem.nonzero[:limit]]
     hidden = data["constraints"] - len(rows)
     for v in problem.variables:
         if v.lower is not None or v.upper is not None:
             ends = ["" if end is None else _decimal(end) for end in (v.lower, v.upper)]
             quantity = f"abs({v.name})^2" if v.is_complex else v.name
             rows.append(" <= ".join(filter(None, (ends[0], quantity, ends[1]))))
+    if whole := [v.name for v in problem.variables if v.is_integer]:
+        rows.insert(0, f"whole numbers: {', '.join(_first(whole, _MOST_TERMS))}")
     hidden += max(0, len(rows) - _MOST_LINES)
     rows = rows[:_MOST_LINES] + [f"... and {hidden:,} more"] * bool(hidden)
     lines = [
         f"Verified in exact arithmetic: {claim}.",
-        f"The problem (variables: {data['variables']:,}, constraints: {data['constraints']:,}):",
+        *other_side,
+        f"The problem, {origin} "
+        f"(variables: {data['variables']:,}, constraints: {data['constraints']:,}):",
         f"  {'minimize' if is_minimum else 'maximize'} {show(problem.objective)}",
         *(["  subject to"] if rows else []),
         *(f"    {row}" for row in rows),
     ]
+    if any(_CUT in line for line in [show(problem.objective), *rows]):
+        lines.append(f"A number with {_CUT} is shown rounded, and was checked in full.")
     return "\n".join(map(printable, lines))
 
 
@@ -154,8 +176,10 @@ def _polynomial(polynomial: Polynomial, problem: Problem) -> str:
     for monomial, c in islice(terms, _MOST_TERMS):
         factors = []
         for a, repeats in groupby(monomial):
-            name, power = problem.variables[a >> 2].name, len(list(repeats))
-            factors.append((f"conj({name})" if a & 1 else name) + f"^{power}" * (power > 1))
+            name, power = problem.variables[variable_of(a)].name, len(list(repeats))
+            factors.append(
+                (f"conj({name})" if is_conjugate_letter(a) else name) + f"^{power}" * (power > 1)
+            )
         is_negative = not c.imag and c.real < 0
         if c.imag:
             sign = "-" if c.imag < 0 else "+"
@@ -174,7 +198,8 @@ def _outward(bound: Fraction | float, is_lower: bool) -> str:
 def _decimal(value: Fraction | float, rounding: str = ROUND_HALF_EVEN) -> str:
     exact, context = Fraction(value), Context(prec=10, rounding=rounding)
     short = context.divide(Decimal(exact.numerator), Decimal(exact.denominator)).normalize(context)
-    return f"{short:f}" if -5 < short.adjusted() < 12 else f"{short:e}"
+    mark = _CUT * (rounding == ROUND_HALF_EVEN and Fraction(short) != exact)
+    return (f"{short:f}" if -5 < short.adjusted() < 12 else f"{short:e}") + mark
 
 
 def _first(items: list[str], count: int, hint: str = "") -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from polyopt.certificate.witness import Witness
 from polyopt.local.model import Model
 
 
@@ -34,7 +35,8 @@ class Candidate:
 
     ``duals`` is ``None``, and ``multipliers`` is empty, unless a local solve converged there.
     ``multipliers`` goes by constraint name; for a cone it is that of the radius, and for a matrix
-    inequality the trace.
+    inequality the trace. A ``witness`` proves that an exactly feasible point with this cost lies
+    beside it.
     """
 
     point: np.ndarray
@@ -43,6 +45,7 @@ class Candidate:
     feasible: bool
     multipliers: Mapping[str, float] = field(default_factory=dict, repr=False)
     duals: Duals | None = field(default=None, repr=False)
+    witness: Witness | None = field(default=None, repr=False)
 
 
 def duals_of(model: Model, x: np.ndarray, rows: np.ndarray) -> Duals:

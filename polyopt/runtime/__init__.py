@@ -5,6 +5,7 @@ The kernels' decorators are in `polyopt.runtime.kernels`, since they load Numba.
 
 from polyopt.runtime.budget import Budget
 from polyopt.runtime.cores import core_count, thread_limit
+from polyopt.runtime.output import output_reserved, print_reserved
 from polyopt.runtime.processes import LocalProcesses
 from polyopt.runtime.quiet import warnings_ignored
 from polyopt.runtime.signals import interruptible, interrupts_held
@@ -19,6 +20,8 @@ __all__ = [
     "core_count",
     "interruptible",
     "interrupts_held",
+    "output_reserved",
+    "print_reserved",
     "thread_limit",
     "warnings_ignored",
 ]

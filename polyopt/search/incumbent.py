@@ -1,4 +1,4 @@
-"""The best feasible points found so far."""
+"""The best points found so far. Each is feasible, and has been shown to hold up."""
 
 import math
 import time
@@ -8,18 +8,31 @@ import numpy as np
 
 from polyopt.local import Candidate, LocalSolver, distinct
 from polyopt.problem.program import Problem
+from polyopt.runtime import Budget
+from polyopt.search.vetting import vetted
 
 # Points count as equally good within this relative difference of cost, whatever gap was asked for.
 _TIE = 1e-6
+_ROUNDING = 1e-9  # relative; the same point found again differs by less
+_GRACE = 0.3  # seconds past the budget, to vet a point that was found at the last moment
 
 
 class Incumbent:
-    def __init__(self, problem: Problem, accept: Callable[[np.ndarray], bool] | None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        accept: Callable[[np.ndarray], bool] | None,
+        gap: float = 1e-6,
+        budget: Budget | None = None,
+    ) -> None:
         self.local = LocalSolver(problem)
-        self._accept = accept
+        self._accept, self._gap, self._budget = accept, gap, budget or Budget()
         self.ties: list[Candidate] = []
         self.polish_seconds = 0.0  # of the latest polish
+        self.vetting_seconds = 0.0  # in all
         self.fruitless = 0  # polishes since the last that found a better point
+        self.doubtful_cost = math.inf  # the least that a point promised and did not keep
+        self._vetted: set[bytes] = set()
 
     @property
     def best(self) -> Candidate | None:
@@ -29,31 +42,60 @@ class Incumbent:
     def cost(self) -> float:
         return self.ties[0].cost if self.ties else math.inf
 
-    def polish(self, starts: Iterable[np.ndarray], deadline: float) -> None:
+    def polish(self, starts: Iterable[np.ndarray], budget: Budget | float) -> None:
         """Search locally from each start, while there is time."""
+        if not isinstance(budget, Budget):
+            budget = Budget(budget - time.monotonic())
         for start in starts:
-            began = time.monotonic()
-            if began >= deadline:
+            if budget.is_spent:
                 break
-            limit = None if math.isinf(deadline) else deadline - began
-            cost = self.cost
-            self.offer(self.local.polish(start, time_limit=limit))
+            began, cost = budget.elapsed, self.cost
+            found = self.local.polish(start, time_limit=budget.time_limit)
+            self.polish_seconds = budget.elapsed - began
+            self.offer(found)
             is_better = self.cost < cost - _TIE * max(1.0, abs(self.cost))
             self.fruitless = 0 if is_better or self.best is None else self.fruitless + 1
-            self.polish_seconds = time.monotonic() - began
 
     def offer(self, candidate: Candidate) -> None:
-        if not candidate.feasible or (self._accept and not self._accept(candidate.point)):
+        """Keep a point if it is among the best. It may be moved first, and so cost more."""
+        if not (candidate.feasible and self._is_news(candidate) and self._accepts(candidate)):
             return
-        if candidate.cost > self.cost + _TIE * max(1.0, abs(self.cost)):
+        key = candidate.point.tobytes() + bytes([candidate.duals is None])
+        if key in self._vetted:
             return
-        old = self.best
-        if old is not None and old.duals is not None and candidate.duals is None:
-            # Keep the point that has multipliers, unless the other is better beyond rounding.
-            same = len(distinct([old, candidate])) == 1
-            if same and candidate.cost > old.cost - 1e-9 * max(1.0, abs(old.cost)):
-                return
-        ranked = distinct([*self.ties, candidate])
-        # A point without multipliers may be a search cut short, so it has to tie more closely.
-        least, size = ranked[0].cost, max(1.0, abs(ranked[0].cost))
-        self.ties = [c for c in ranked if c.cost - least <= (_TIE if c.duals else 1e-9) * size]
+        self._vetted.add(key)
+        budget = self._budget.with_grace(_GRACE)
+        kept = vetted(self.local, candidate, self._gap, budget, self.best)
+        self.vetting_seconds += budget.elapsed
+        if kept is None or kept.cost > candidate.cost + self._gap * max(1.0, abs(kept.cost)):
+            self.doubtful_cost = min(self.doubtful_cost, candidate.cost)
+        if kept is None or not self._is_news(kept):
+            return
+        if kept.point is candidate.point or self._accepts(kept):
+            others = [c for c in self.ties if len(distinct([c, kept])) == 2]
+            self.ties = _tying([*others, kept])
+
+    def _accepts(self, candidate: Candidate) -> bool:
+        return self._accept is None or bool(self._accept(candidate.point))
+
+    def _is_news(self, candidate: Candidate) -> bool:
+        """Return whether a point is a further minimizer, or better than the one in its place."""
+        if candidate.cost > self.cost + _tie(candidate) * max(1.0, abs(self.cost)):
+            return False
+        old = next((c for c in self.ties if len(distinct([c, candidate])) == 1), None)
+        if old is None:
+            return True
+        rounding = min(_ROUNDING, self._gap / 10) * max(1.0, abs(old.cost))
+        gains_multipliers = old.duals is None and candidate.duals is not None
+        return candidate.cost < old.cost + (rounding if gains_multipliers else -rounding)
+
+
+def _tie(candidate: Candidate) -> float:
+    """A point without multipliers may be a search cut short, so it has to tie more closely."""
+    return _TIE if candidate.duals else _ROUNDING
+
+
+def _tying(candidates: list[Candidate]) -> list[Candidate]:
+    ranked = sorted(candidates, key=lambda c: c.cost)
+    least, size = ranked[0].cost, max(1.0, abs(ranked[0].cost))
+    return [c for c in ranked if c.cost - least <= _tie(c) * size]

@@ -1,9 +1,31 @@
 """Turns what a search knows into a `Result`. Every status is decided here."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from polyopt.result import Result, Status, relative_gap
-from polyopt.search.state import Search
+
+if TYPE_CHECKING:
+    from polyopt.search.state import Search
+
+_DOUBT = (
+    "A point met the constraints within the tolerance, but was set aside: no exactly feasible "
+    "point with its value was found near it."
+)
+
+
+def status_of(value: float | None, bound: float | None, gap: float) -> Status:
+    """Return the status for a proven bound, and the value of a point that holds up.
+
+    It is ``optimal`` if ``|value - bound| / max(1, |value|)`` is at most ``gap``. ``None`` is a
+    missing number.
+    """
+    if bound is None or not math.isfinite(bound):
+        return Status.UNKNOWN
+    reached = relative_gap(value, bound)
+    return Status.OPTIMAL if reached is not None and reached <= gap else Status.GAP
 
 
 def conclude(search: Search, interrupted: bool) -> Result:
@@ -25,6 +47,9 @@ def conclude(search: Search, interrupted: bool) -> Result:
         for c in ties
     ]
     numerical = search.numerical_bound
+    certificate = search.certificate() if keeps_proof else None
+    if certificate is not None and best is not None:
+        certificate.witness = best.witness
     return Result(
         status,
         bound=sign * search.bound + 0.0 if math.isfinite(search.bound) else None,
@@ -32,7 +57,8 @@ def conclude(search: Search, interrupted: bool) -> Result:
         proven=keeps_proof,
         order=search.order,
         solutions=solutions,
-        certificate=search.certificate() if keeps_proof else None,
+        certificate=certificate,
+        point_proven=certificate is not None and certificate.witness is not None,
         message=message,
         seconds=search.elapsed,
         max_violation=None if best is None else best.violation,
@@ -40,7 +66,7 @@ def conclude(search: Search, interrupted: bool) -> Result:
         points=tuple(c.point for c in ties),
         multipliers={} if best is None else best.multipliers,
         history=tuple(search.history),
-        timings=dict(search.timings),
+        timings={**search.timings, "vet": search.incumbent.vetting_seconds},
     )
 
 
@@ -59,11 +85,12 @@ def _status(search: Search, interrupted: bool) -> tuple[Status, str]:
             f"No finite bound was proven. {reason} The problem may be unbounded; if it is not, "
             "give each variable a finite range, or add a ball constraint."
         )
+    if search.incumbent.doubtful_cost < search.incumbent.cost:
+        reason = f"{_DOUBT} {reason}"
     if best is None:
         return Status.GAP, f"No feasible point was found. {reason}"
-    gap = relative_gap(best.cost, bound)
-    if gap is not None and gap <= search.options.gap:
+    if status_of(best.cost, bound, search.options.gap) == Status.OPTIMAL:
         return Status.OPTIMAL, "A feasible point lies within the requested gap of the bound."
     if best.cost < bound:
         reason = "The best point passes the bound, so it is feasible only within the tolerance."
-    return Status.GAP, f"The gap is still {gap:.2g}. {reason}"
+    return Status.GAP, f"The gap is still {relative_gap(best.cost, bound):.2g}. {reason}"
