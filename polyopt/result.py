@@ -17,6 +17,7 @@ class Status(StrEnum):
     OPTIMAL = "optimal"  # a checked feasible point lies within the requested gap of the bound
     GAP = "gap"  # a finite bound holds; the gap is open, or no feasible point was found
     INFEASIBLE = "infeasible"  # a certificate shows that no feasible point exists
+    UNBOUNDED = "unbounded"  # a certificate holds a feasible curve on which the cost has no bound
     UNKNOWN = "unknown"  # no finite bound; the message says why
 
 

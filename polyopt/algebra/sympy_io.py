@@ -53,7 +53,7 @@ def to_polynomial(expression: Any, index: Mapping[Any, int]) -> Polynomial:
     if e.is_Add:
         return Polynomial.sum([to_polynomial(term, index) for term in e.args])
     if e.is_Mul:
-        return _product([to_polynomial(factor, index) for factor in e.args], e)
+        return product([to_polynomial(factor, index) for factor in e.args], e)
     if e.is_number:
         return Polynomial.constant(to_scalar(e))
     if e.is_Pow and e.exp.is_Number and e.exp.is_finite and e.exp >= 0 and e.exp % 1 < 1e-300:
@@ -62,8 +62,8 @@ def to_polynomial(expression: Any, index: Mapping[Any, int]) -> Polynomial:
             raise TooLargeError(f"the term {_short(e)} has a degree above {MAX_DEGREE}")
         if isinstance(e.base, sp.Abs) and power % 2 == 0:
             inner = to_polynomial(e.base.args[0], index)
-            return _product([inner, inner.conjugate()] * (power // 2), e)
-        return _product([to_polynomial(e.base, index)] * power, e)
+            return product([inner, inner.conjugate()] * (power // 2), e)
+        return product([to_polynomial(e.base, index)] * power, e)
     if isinstance(e, sp.conjugate):
         return to_polynomial(e.args[0], index).conjugate()
     if isinstance(e, sp.re):
@@ -75,7 +75,8 @@ def to_polynomial(expression: Any, index: Mapping[Any, int]) -> Polynomial:
     raise InputError(f"the term {_short(e)} is not a polynomial")
 
 
-def _product(factors: Sequence[Polynomial], source: Any) -> Polynomial:
+def product(factors: Sequence[Polynomial], source: Any) -> Polynomial:
+    """Multiply out, unless the term ``source`` would grow too large."""
     result = factors[0] if factors else Polynomial.constant(1)
     for factor in factors[1:]:
         if len(result.terms) * len(factor.terms) > MAX_PRODUCT_TERMS:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+from polyopt.certificate.curve import Curve
 from polyopt.certificate.expansion import require
 from polyopt.certificate.proof import approximately
 from polyopt.certificate.tree import (
@@ -29,7 +30,8 @@ class Certificate:
     for infeasibility. With a ``cutoff`` on the cost, the tree covers only the points that cost no
     more, and the claim is no stronger than the cutoff. ``metadata`` is plain JSON data for front
     ends, on which no proof rests. A ``witness`` proves that a feasible point exists, and encloses
-    its objective. Building or loading a certificate checks no proof: call `verify`.
+    its objective. A ``curve`` proves in place of the tree that the problem is unbounded, and
+    ``bound`` is then infinite. Building or loading a certificate checks no proof: call `verify`.
     """
 
     def __init__(
@@ -40,16 +42,21 @@ class Certificate:
         *,
         metadata: Mapping[str, Any] | None = None,
         witness: Witness | None = None,
+        curve: Curve | None = None,
     ) -> None:
         self.problem = problem
-        self.witness = witness
+        self.witness, self.curve = witness, curve
         self.root = root
         self.cutoff = None if cutoff is None else Fraction(cutoff)
         self.metadata: dict[str, Any] = dict(metadata or {})
         least = self._least_cost()
-        if least == -math.inf:
+        self.bound: Any  # a Fraction, None, or with a curve an infinite float
+        if curve is not None:
+            self.bound = -self._sign * math.inf
+        elif least == -math.inf:
             raise InputError("the certificate leaves a case without any bound")
-        self.bound: Fraction | None = None if least == math.inf else self._sign * Fraction(least)
+        else:
+            self.bound = None if least == math.inf else self._sign * Fraction(least)
 
     @property
     def enclosure(self) -> tuple[Fraction, Fraction] | None:
@@ -79,6 +86,8 @@ class Certificate:
         held, given = len(self.problem.variables), len(problem.variables)
         require(held == given, f"the certificate is for {held} variables; the problem has {given}")
         least = self._least_cost()
+        if self.curve is not None:
+            self.curve.check(problem)
         if self.bound is None:
             require(least == math.inf, "infeasibility is claimed, but the proofs give only a bound")
         else:
@@ -97,5 +106,7 @@ class Certificate:
     def __repr__(self) -> str:
         if self.bound is None:
             return "<Certificate: infeasible>"
+        if self.curve is not None:
+            return "<Certificate: unbounded>"
         relation = ">=" if self._sign > 0 else "<="
         return f"<Certificate: objective {relation} {approximately(self.bound)}>"

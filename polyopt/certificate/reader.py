@@ -17,13 +17,16 @@ from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.permutation import Permutation
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational, Scalar
+from polyopt.certificate.curve import Curve
 from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import without_collection
+from polyopt.certificate.projection import Horizon, Section
 from polyopt.certificate.proof import Proof
+from polyopt.certificate.quotient import Quotient
 from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Rows, Squares, Term
-from polyopt.certificate.tree import FlatNode, Lemma, unflatten
+from polyopt.certificate.tree import FlatNode, Lemma, Subtree, unflatten
 from polyopt.certificate.witness import Multiples, Place, Witness
 from polyopt.errors import InputError
 from polyopt.problem import (
@@ -229,7 +232,44 @@ def _proof(value: Any, cost: Polynomial) -> Proof:
     return Proof(target, _optional(bound), Scaling(maps), tuple(map(_term, _list(terms))))
 
 
+def _subtree(value: Any, cost: Polynomial) -> Subtree:
+    cutoff, nodes = _fields(value, "cutoff", "nodes")
+    return Subtree(unflatten(_nodes(nodes, cost)), _optional(cutoff))
+
+
+def _quotient(value: Any, cost: Polynomial) -> Quotient:
+    polynomial, divisors, product = _fields(value, "quotient", "divisors", "product")
+    proofs = tuple(_proof(divisor, cost) for divisor in _list(divisors))
+    return Quotient(_polynomial(polynomial), proofs, _proof(product, cost))
+
+
+def _section(value: Any) -> Section:
+    keys = ("section", "weights", "target", "bound", "inside", "apex")
+    norm, weights, target, bound, *trees = _fields(value, *keys)
+    target = _polynomial(target)
+    inside, apex = (_subtree(tree, target) for tree in trees)
+    bound = Fraction(_number(bound))
+    return Section(target, bound, _integers(weights), _polynomial(norm), inside, apex)
+
+
+def _horizon(value: Any) -> Horizon:
+    scaled, nearest, inside = _fields(value, "horizon", "nearest", "inside")
+    indices = tuple(map(_index, _list(scaled)))
+    return Horizon(indices, Fraction(_number(nearest)), _subtree(inside, Polynomial()))
+
+
+def _curve(value: Any) -> Curve:
+    coordinates, denominator = _fields(value, "curve", "denominator")
+    return Curve(tuple(map(_polynomial, _list(coordinates))), _polynomial(denominator))
+
+
 def _lemma(value: Any, cost: Polynomial) -> Lemma:
+    if type(value) is dict and "quotient" in value:
+        return _quotient(value, cost)
+    if type(value) is dict and "section" in value:
+        return _section(value)
+    if type(value) is dict and "horizon" in value:
+        return _horizon(value)
     if type(value) is dict and "symmetry" in value:
         return SymmetryCut(Permutation(*map(_integers, _fields(value, "symmetry", "signs"))))
     if type(value) is not dict or "sector" not in value:
@@ -312,6 +352,9 @@ def _certificate(data: Any) -> Certificate:
     except InputError as error:
         raise InputError(f"in the problem: {error}") from None
     root = unflatten(_nodes(nodes, problem.cost))
+    if type(bound) is dict:
+        claim: dict[str, Any] = {"curve": _curve(bound), "witness": witness}
+        return Certificate(problem, root, _optional(cutoff), metadata=_metadata(metadata), **claim)
     certificate = Certificate(problem, root, _optional(cutoff), metadata=_metadata(metadata))
     certificate.bound, certificate.witness = _optional(bound), witness
     return certificate

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import check_real_valued, without_collection
+from polyopt.certificate.projection import Horizon, Section
 from polyopt.certificate.proof import Proof
+from polyopt.certificate.quotient import Quotient
 from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.errors import VerificationError
 from polyopt.problem.program import Problem
 
-Lemma = Proof | SectorCut | SymmetryCut
+Lemma = Proof | SectorCut | SymmetryCut | Quotient | Section | Horizon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,3 +137,16 @@ def check_tree(flat: Sequence[FlatNode], start: Problem) -> None:
             claim.check(problem)
         except VerificationError as error:
             raise VerificationError(f"{place} does not hold: {error}") from None
+
+
+class Subtree(NamedTuple):
+    """A tree inside a lemma, about a problem that the lemma derives. See `Certificate`."""
+
+    root: Node
+    cutoff: Fraction | None = None
+
+    def least_cost(self, problem: Problem) -> Fraction | float:
+        flat = flatten(self.root)
+        check_tree(flat, under_cutoff(problem, self.cutoff))
+        least = strength(deciding_proof(flat))
+        return least if self.cutoff is None else min(least, self.cutoff)

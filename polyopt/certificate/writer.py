@@ -6,8 +6,11 @@ from operator import index
 from typing import Any
 
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.certificate.curve import Curve
 from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import ratio, without_collection
+from polyopt.certificate.projection import Horizon, Section
+from polyopt.certificate.quotient import Quotient
 from polyopt.certificate.reader import FORMAT, VERSION
 from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.symmetry import SymmetryCut
@@ -21,12 +24,12 @@ from polyopt.problem.program import Problem
 
 @without_collection()
 def encode(certificate: Certificate) -> bytes:
-    cost = certificate.problem.cost
+    cost, curve = certificate.problem.cost, certificate.curve
     try:
         data = {
             "format": FORMAT,
             "version": VERSION,
-            "bound": _number(certificate.bound),
+            "bound": _number(certificate.bound) if curve is None else _curve(curve),
             "cutoff": _number(certificate.cutoff),
             "metadata": certificate.metadata,
             "problem": _problem(certificate.problem),
@@ -107,6 +110,16 @@ def _witness(witness: Witness) -> dict[str, Any]:
     }
 
 
+def _curve(curve: Curve) -> dict[str, Any]:
+    coordinates = [*map(_polynomial, curve.coordinates)]
+    return {"curve": coordinates, "denominator": _polynomial(curve.denominator)}
+
+
+def _subtree(tree: Any, cost: Polynomial) -> dict[str, Any]:
+    nodes = [_node(node, cost) for node in flatten(tree.root)]
+    return {"cutoff": _number(tree.cutoff), "nodes": nodes}
+
+
 def _term(term: Term) -> list[Any]:
     if isinstance(term, Multiple):
         return ["equality", term.equality, _polynomial(term.multiplier)]
@@ -118,6 +131,24 @@ def _term(term: Term) -> list[Any]:
 def _lemma(lemma: Lemma, cost: Polynomial) -> dict[str, Any]:
     if isinstance(lemma, SymmetryCut):
         return {"symmetry": lemma.permutation.images, "signs": lemma.permutation.signs}
+    if isinstance(lemma, Quotient):
+        return {
+            "quotient": _polynomial(lemma.polynomial),
+            "divisors": [_lemma(divisor, cost) for divisor in lemma.divisors],
+            "product": _lemma(lemma.product, cost),
+        }
+    if isinstance(lemma, Section):
+        return {
+            "section": _polynomial(lemma.norm),
+            "weights": lemma.weights,
+            "target": _polynomial(lemma.target),
+            "bound": _number(lemma.bound),
+            "inside": _subtree(lemma.inside, lemma.target),
+            "apex": _subtree(lemma.apex, lemma.target),
+        }
+    if isinstance(lemma, Horizon):
+        inside = _subtree(lemma.inside, Polynomial())
+        return {"horizon": lemma.scaled, "nearest": _number(lemma.nearest), "inside": inside}
     if isinstance(lemma, SectorCut):
         return {"sector": [lemma.first, lemma.second], "cut": _polynomial(lemma.polynomial)}
     return {

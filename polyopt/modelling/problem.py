@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.modelling.public import Public
@@ -35,6 +35,25 @@ class Problem(program.Problem, Public):
 
             objective, constraints, variables = from_sympy(objective, constraints, variables)
         super().__init__(objective, constraints, variables=variables, sense=sense)
+
+    @classmethod
+    def lifted(
+        cls,
+        objective: Any,
+        constraints: Iterable[Any] = (),
+        *,
+        variables: Sequence[Any] | None = None,
+        sense: Literal["min", "max"] = "min",
+    ) -> Self:
+        """State a semialgebraic problem in polynomials, with a new variable for each ratio, root...
+
+        `solve` answers it in the variables that were given. A polynomial problem stays as it is.
+        """
+        if not isinstance(objective, Polynomial):
+            from polyopt.modelling.semialgebraic import lift
+
+            objective, constraints, variables = lift(objective, constraints, variables, sense)
+        return cls(objective, constraints, variables=variables, sense=sense)
 
     def relax(
         self,

@@ -27,6 +27,7 @@ _REFUSED_ASSUMPTIONS = {
     "nonzero": "an open set may have no minimizer, so use real=True",
     "imaginary": "write I*y with a real y",
 }
+_OPEN = ("positive", "negative", "nonzero")
 _WHOLE = ("rational", "positive", "negative")  # assumptions that are no obstacle in an integer
 
 
@@ -44,6 +45,17 @@ def from_sympy(
     objective: Any, constraints: Any, symbols: Sequence[Any] | None
 ) -> tuple[Polynomial, list[Constraint], list[Variable]]:
     """Translate a problem. Unless they are listed, the variables are sorted by name."""
+    objective, placed, listed = gathered(objective, constraints, symbols)
+    variables = [as_variable(symbol) for symbol in listed]
+    index = {v.symbol: i for i, v in enumerate(variables)}
+    parts = [as_constraint(c, place, index) for place, c in placed]
+    return _polynomial(objective, "the objective", index), parts, variables
+
+
+def gathered(
+    objective: Any, constraints: Any, symbols: Sequence[Any] | None
+) -> tuple[Any, list[tuple[str, Any]], list[Any]]:
+    """Return the objective, each constraint that is not plainly true by place, and the symbols."""
     objective = as_expression(objective, "the objective")
     if not isinstance(constraints, Iterable) or isinstance(constraints, str | sp.MatrixBase):
         constraints = [constraints]
@@ -53,13 +65,10 @@ def from_sympy(
         for part in _conjuncts(constraint)
     ]
     if symbols is None:
-        expressions = [objective, *(e for place, c in placed for e in _expressions(c, place))]
+        expressions = [objective, *(e for place, c in placed for e in expressions_of(c, place))]
         symbols = sorted({s for e in expressions for s in unknowns(e)}, key=_natural_order)
     symbols = list(symbols) if isinstance(symbols, Iterable | sp.MatrixBase) else [symbols]
-    variables = [_variable(symbol) for symbol in symbols]
-    index = {symbol: i for i, symbol in enumerate(symbols)}
-    parts = [_constraint(c, place, index) for place, c in placed if c is not True and c != sp.true]
-    return _polynomial(objective, "the objective", index), parts, variables
+    return objective, [(place, c) for place, c in placed if c is not True and c != sp.true], symbols
 
 
 def as_expression(value: Any, place: str) -> Any:
@@ -91,20 +100,20 @@ def _are_matrices(left: Any, right: Any) -> bool:
     return are_explicit and left.shape == right.shape
 
 
-def _rows(matrix: Any) -> Any:
+def matrix_rows(matrix: Any) -> Any:
     rows = matrix.tolist() if hasattr(matrix, "tolist") else matrix
     if not isinstance(rows, Sequence) or not all(isinstance(row, Sequence) for row in rows):
         raise InputError(f"MatrixInequality takes a matrix or a list of rows, not {matrix!r:.60}")
     return rows
 
 
-def _expressions(c: Any, place: str) -> list[Any]:
+def expressions_of(c: Any, place: str) -> list[Any]:
     if isinstance(c, Inequality | Equality):
         values = [c.polynomial]
     elif isinstance(c, Cone):
         values = [c.radius, *c.components]
     elif isinstance(c, MatrixInequality):
-        values = [entry for row in _rows(c.entries) for entry in row]
+        values = [entry for row in matrix_rows(c.entries) for entry in row]
     else:
         return [c] if isinstance(c, sp.Basic) else []
     return [as_expression(value, place) for value in values]
@@ -122,7 +131,10 @@ def _natural_order(symbol: Any) -> list[Any]:
     return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)]
 
 
-def _variable(symbol: Any) -> Variable:
+def as_variable(symbol: Any, may_be_open: bool = False) -> Variable:
+    """Read a symbol's assumptions. With ``may_be_open``, the caller sees to it that it is not 0."""
+    if isinstance(symbol, Variable) and symbol.symbol is not None:
+        return symbol
     if not isinstance(symbol, sp.Symbol | sp.Indexed):
         raise InputError(f"the variable {symbol!r:.60} is not a SymPy symbol")
     if not symbol.is_commutative:
@@ -132,12 +144,14 @@ def _variable(symbol: Any) -> Variable:
     for assumption, advice in _REFUSED_ASSUMPTIONS.items():
         is_signed = assumptions.get("positive") or assumptions.get("negative")
         is_harmless = is_integer and (assumption in _WHOLE or assumption == "nonzero" and is_signed)
+        is_harmless = is_harmless or may_be_open and assumption in _OPEN
         if assumptions.get(assumption) and not is_harmless:
             raise InputError(
                 f"the symbol {symbol} has {assumption}=True, which is not supported: {advice}"
             )
-    lower = Fraction(bool(assumptions.get("positive"))) if assumptions.get("nonnegative") else None
-    upper = -Fraction(bool(assumptions.get("negative"))) if assumptions.get("nonpositive") else None
+    step = Fraction(is_integer and bool(assumptions.get("nonzero")))
+    lower = step if assumptions.get("nonnegative") else None
+    upper = -step if assumptions.get("nonpositive") else None
     name = f"{symbol.name}_{symbol.dummy_index}" if symbol.is_Dummy else str(symbol)
     return Variable(name, is_complex_symbol(symbol), lower, upper, symbol, is_integer)
 
@@ -158,7 +172,7 @@ def _inside_modulus(side: Any) -> Any:
     return sp.Mul(*scales, *moduli) if moduli and len(scales + moduli) == len(factors) else None
 
 
-def _constraint(c: Any, place: str, index: Mapping[Any, int]) -> Constraint:
+def as_constraint(c: Any, place: str, index: Mapping[Any, int]) -> Constraint:
     def convert(value: Any) -> Polynomial:
         return _polynomial(value, place, index)
 
@@ -173,7 +187,7 @@ def _constraint(c: Any, place: str, index: Mapping[Any, int]) -> Constraint:
     if isinstance(c, Cone):
         return Cone(convert(c.radius), tuple(map(convert, c.components)), c.name or place, c.error)
     if isinstance(c, MatrixInequality):
-        rows = tuple(tuple(map(convert, row)) for row in _rows(c.entries))
+        rows = tuple(tuple(map(convert, row)) for row in matrix_rows(c.entries))
         return MatrixInequality(rows, c.name or place)
     if isinstance(c, sp.MatrixBase):
         raise InputError(f"{place} is a matrix; to make it semidefinite, write MatrixInequality(M)")
