@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from flint import fmpq, fmpq_poly
@@ -63,10 +64,14 @@ class Discrete:
     def nearest(self, point: np.ndarray) -> np.ndarray:
         values = np.full(len(point), np.nan)
         values[self.integers] = np.clip(np.round(point.real[self.integers]), *self._ends) + 0.0
-        for index, roots in self.roots.items():
-            if (root := _nearest(roots, float(point[index].real))) is not None:
-                values[index] = root
+        for index, root in self.stated(point).items():
+            values[index] = root
         return values
+
+    def stated(self, point: Any) -> dict[int, Fraction]:
+        """Return the exact values that a point stands for, where an equation states them."""
+        found = {i: _nearest(roots, float(point[i].real)) for i, roots in self.roots.items()}
+        return {i: root for i, root in found.items() if root is not None}
 
     def switched_on(self, point: np.ndarray) -> np.ndarray:
         """Round up what lies above its nearest value, however slightly: a switch that is in use."""

@@ -6,11 +6,8 @@ import importlib.machinery
 import importlib.util
 import logging
 import os
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -19,6 +16,7 @@ import numpy as np
 
 from polyopt.local.model import Model
 from polyopt.runtime.budget import Budget
+from polyopt.runtime.signals import interrupts_held
 
 _log = logging.getLogger(__name__)
 _EXTENSION = "pounce._pounce"
@@ -92,7 +90,7 @@ class _Callbacks:
     def __init__(self, model: Model, task: Task, x: np.ndarray, budget: Budget) -> None:
         self.map = model.map.take(np.concatenate([[0], task.rows]))
         self.start, self.free, self.budget = x, np.flatnonzero(task.free), budget
-        self.interrupted = False
+        self.interrupts: list[int] = []
         self._last: dict[Any, tuple[np.ndarray, np.ndarray]] = {}
         sizes = model.sizes(x)
         self.units = np.exp2(np.round(np.log2(sizes[self.free])))
@@ -162,23 +160,7 @@ class _Callbacks:
         return self.hessian_scale * entries[self.in_hessian]
 
     def intermediate(self, *_: Any, **__: Any) -> bool:
-        return not self.interrupted and not self.budget.is_spent
-
-
-@contextmanager
-def _deferred_interrupt(callbacks: _Callbacks) -> Iterator[None]:
-    """Hold Ctrl-C until the solver has returned: it would swallow one raised in a callback."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: setattr(callbacks, "interrupted", True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-        if callbacks.interrupted:
-            previous(signal.SIGINT, None)
+        return not self.interrupts and not self.budget.is_spent
 
 
 def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, budget: Budget) -> Run:
@@ -228,7 +210,8 @@ def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, budget: B
         options["warm_start_mult_bound_push"] = push
     for name, value in (options | _NO_RETRIES).items():
         solver.add_option(name, value)
-    with _deferred_interrupt(callbacks):
+    # The solver would swallow a KeyboardInterrupt that is raised in a callback.
+    with interrupts_held() as callbacks.interrupts:
         try:
             u, info = solver.solve(x0=x[free] / units, **guess)
         except BaseException as error:

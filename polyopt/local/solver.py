@@ -250,7 +250,7 @@ class LocalSolver:
 
 
 def _with_grace(budget: Budget) -> Budget:
-    return Budget(budget.remaining + _GRACE)
+    return budget.with_grace(_GRACE)
 
 
 def _best(candidates: list[Candidate]) -> Candidate:

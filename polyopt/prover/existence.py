@@ -22,6 +22,7 @@ from polyopt.certificate.residual import as_fraction
 from polyopt.certificate.witness import Witness, objective_over
 from polyopt.certificate.witness_box import fixing, precision
 from polyopt.errors import InputError, VerificationError
+from polyopt.local.discrete import Discrete
 from polyopt.local.model import Model
 from polyopt.problem import Fact
 from polyopt.problem.program import Problem
@@ -83,14 +84,18 @@ class _Finder:
                 self.fixed[i] = Fraction(self.point[i].real)
             elif v.upper == 0 if v.is_complex else v.lower is not None and v.lower == v.upper:
                 self.fixed[i] = v.upper
+        self.fixed |= Discrete(problem, model.least, model.most).stated(self.point)
 
     def witnesses(self) -> Iterator[Witness]:
-        tries = [self._simple, self._on_binding_face, self._inside, self._linearized]
-        has_errors = any(c.error for c in self.problem.equalities)
-        if has_errors or not self.is_small:
-            tries = [self._as_stated, self._inside, self._on_binding_face]
+        """Yield witnesses, from the plainest kind on."""
+        equalities = self.problem.equalities
+        has_errors = any(c.error for c in equalities)
+        is_curved = any(c.polynomial.degree > 1 for c in equalities)
+        tries = [self._simple] * (not has_errors and (self.is_small or bool(self.fixed)))
+        tries += [self._as_stated] * (has_errors or is_curved or not self.is_small)
+        tries += [self._on_binding_face, self._inside, self._linearized]
         for attempt in tries:
-            if self.budget.is_spent and attempt != self._simple:
+            if self.budget.is_spent:
                 return
             witness = None
             # Elimination can give coefficients beyond the range of doubles.
@@ -98,6 +103,8 @@ class _Finder:
                 witness = attempt()
             if witness is not None:
                 yield witness
+                if attempt == self._as_stated and (has_errors or self.model.is_complex.any()):
+                    return  # No exact point would be found.
 
     def _simple(self) -> Witness | None:
         """Try the point itself, with fractions in place of the values that are near one."""

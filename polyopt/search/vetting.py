@@ -50,6 +50,12 @@ def vetted(
         if witness is not None and _fits(local, candidate, witness, allowance):
             return replace(candidate, witness=witness)
         found = [] if witness is None else [_at_witness(local, candidate, witness, gap)]
+        if witness is not None and _fits(local, candidate, witness, gap / 2):
+            # Either the witness is wide, or the point is a little too good.
+            if estimated_effect(local, candidate) <= allowance * _size(candidate):
+                return replace(candidate, witness=witness)
+            if found[0] is not None:
+                return found[0]
         try:
             found.append(_solved_again(local, candidate, allowance, budget))
         except Undecided:
