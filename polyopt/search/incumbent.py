@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from polyopt.local import Candidate, LocalSolver, distinct
 from polyopt.problem.program import Problem
 from polyopt.runtime import Budget
 from polyopt.search.vetting import vetted
+
+if TYPE_CHECKING:
+    from polyopt.local.exploration import Explorer
 
 # Points count as equally good within this relative difference of cost, whatever gap was asked for.
 _TIE = 1e-6
@@ -55,6 +60,30 @@ class Incumbent:
             self.offer(found)
             is_better = self.cost < cost - _TIE * max(1.0, abs(self.cost))
             self.fruitless = 0 if is_better or self.best is None else self.fruitless + 1
+
+    def explore(
+        self, budget: Budget, starts: Iterable[np.ndarray] = (), effort: float = 1.0
+    ) -> None:
+        """Search by discrete moves, from the starts or else from the best point, and polish.
+
+        Starts need be neither whole nor feasible. An ``effort`` of 1 is a fixed amount of work, up
+        to about 0.1 s. Each call makes other moves, but the same calls give the same points.
+        """
+        local = self.local
+        with np.errstate(all="ignore"):
+            starts = list(starts) or [c.point for c in self.ties[:1]]
+            found = self._explorer.explore(starts, effort, budget)
+        for reached in found[:1]:
+            if self._explorer.is_discrete:
+                self.offer(local.check(reached.point))
+            else:
+                self.polish([reached.point], budget)
+
+    @cached_property
+    def _explorer(self) -> "Explorer":
+        from polyopt.local.exploration import Explorer  # It loads Numba.
+
+        return Explorer(self.local.model, self.local.discrete)
 
     def offer(self, candidate: Candidate) -> None:
         """Keep a point if it is among the best. It may be moved first, and so cost more."""
