@@ -19,9 +19,15 @@ class Product(NamedTuple):
     left: int
     right: int
 
+    def is_whole(self, wholes: Sequence[bool]) -> bool:
+        return wholes[self.left] and wholes[self.right]
+
 
 class Sum(NamedTuple):
     form: Form
+
+    def is_whole(self, wholes: Sequence[bool]) -> bool:
+        return all(wholes[column] and c.denominator == 1 for column, c in self.form)
 
 
 class Source(NamedTuple):
@@ -64,15 +70,13 @@ class Columns:
             if isinstance(definition, Product):
                 self.factors[column] = definition
                 pairs = [(self._polynomial(definition.left), self._polynomial(definition.right))]
-                whole = all(self.is_whole[k] for k in definition)
             else:
                 pairs = self._terms(definition.form)
-                whole = all(self.is_whole[k] and c.denominator == 1 for k, c in definition.form)
             polynomial = sum_of_products(pairs)
             degrees = (len(m) for m, _, _ in polynomial.entries)
             require(max(degrees, default=0) <= MAX_DEGREE, "a column's degree is too high")
             self._polynomials.append(polynomial)
-            self.is_whole.append(whole)
+            self.is_whole.append(definition.is_whole(self.is_whole))
         self._products = {(k, k): k for k, binary in enumerate(self._binary, 1) if binary}
         for column, (a, b) in self.factors.items():
             self._products[a, b] = self._products[b, a] = column

@@ -1,0 +1,1 @@
+"""Bounds from linear rows in outward-rounded floats, and the records that prove them."""
