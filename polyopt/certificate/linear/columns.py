@@ -64,7 +64,10 @@ class Columns:
         self.target = len(variables) + 1
         self.is_whole = [True, *(v.is_integer for v in variables), False]
         self.factors: dict[int, Product] = {}
-        self._polynomials = [ONE, *(integral(Polynomial.variable(i)) for i in range(len(variables)))]
+        self._polynomials = [
+            ONE,
+            *(integral(Polynomial.variable(i)) for i in range(len(variables))),
+        ]
         self._polynomials.append(integral(target))
         for column, definition in enumerate(definitions, self.target + 1):
             if isinstance(definition, Product):
@@ -128,7 +131,9 @@ class Columns:
         for m, c in polynomial.items():
             if c and len(m) > 2:
                 return False
-            a, b = 2 * m if len(m) == 1 and self._binary[variable_of(m[0])] else (*m, None, None)[:2]
+            a, b = (
+                2 * m if len(m) == 1 and self._binary[variable_of(m[0])] else (*m, None, None)[:2]
+            )
             for end in (a, b):
                 spare[end] += c if a == b else -abs(c)
         return min(spare.values(), default=0) >= 0

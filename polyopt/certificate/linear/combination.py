@@ -119,7 +119,9 @@ class Combination:
         size, product = len(indices(basis)), self._box.columns.product
         require(size <= MAX_WIDTH, "a basis is too large")
         entries = [
-            int(math.ldexp(x, SUM_BITS // 2)) for row in factor for x, _ in zip(row, basis, strict=True)
+            int(math.ldexp(x, SUM_BITS // 2))
+            for row in factor
+            for x, _ in zip(row, basis, strict=True)
         ]
         root = fmpz_mat(len(factor), size, entries)
         gram = (root.transpose() * root).entries()

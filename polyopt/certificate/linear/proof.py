@@ -68,7 +68,9 @@ class _Replay:
         }
 
     def apply(self, rule: str, *data: Any) -> None:
-        self._rules[rule](self.cases[-1], *data)
+        check, box = self._rules[rule], self.cases[-1]
+        if not box.is_empty or rule in ("split", "close"):
+            check(box, *data)
 
     def _ceiling(self, source: int) -> Ceiling:
         """Source ``2k`` is row ``k``, and ``2k + 1`` is its negative."""

@@ -66,7 +66,9 @@ def _complete(
         return []
     if size == 1 and not (is_open and (letters[0],) in terms):
         return []
-    matrix = np.array([[float(terms.get(multiply((a,), (b,)), 0)) for a in letters] for b in letters])
+    matrix = np.array(
+        [[float(terms.get(multiply((a,), (b,)), 0)) for a in letters] for b in letters]
+    )
     matrix = (matrix + np.diag(np.diag(matrix))) / 2
     if all(map(is_binary, variables)) and (size < 10 or np.mean(matrix != 0) < _DENSE):
         return []

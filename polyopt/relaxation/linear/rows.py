@@ -124,7 +124,12 @@ def harms(
 
 @kernel
 def violated(
-    table: Table, ends: np.ndarray, x: np.ndarray, present: np.ndarray, harm: np.ndarray, least: float
+    table: Table,
+    ends: np.ndarray,
+    x: np.ndarray,
+    present: np.ndarray,
+    harm: np.ndarray,
+    least: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows that cut off ``x``. A tangent is worth a row if its harm passes ``least``."""
     rows, count = len(table.is_equality), 0

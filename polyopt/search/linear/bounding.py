@@ -121,7 +121,9 @@ class LinearBounds:
             if solution.value > self.cutoff or program.budget.is_spent or count == 20 * rounds - 1:
                 break
             least = _WORTH_A_TANGENT * gap
-            found = violated(self.table, task.ends, relaxed.x, program.rows.codes, relaxed.harm, least)
+            found = violated(
+                self.table, task.ends, relaxed.x, program.rows.codes, relaxed.harm, least
+            )
             if not len(found[0]):
                 break
             is_stalled = solution.value - before < _WORTH_A_ROUND * gap
@@ -136,11 +138,15 @@ class LinearBounds:
 
     def gap(self, value: float) -> float:
         """Return how far a value has to rise, or a guess while there is no cutoff."""
-        return max(min(self.cutoff - value, 0.2 * abs(value) + 1e3 * self.tolerance + 1e-3), self.tolerance)
+        return max(
+            min(self.cutoff - value, 0.2 * abs(value) + 1e3 * self.tolerance + 1e-3), self.tolerance
+        )
 
     def relaxed(self, solution: Solution) -> Relaxed:
         x, stake = solution.x, _STAKE * self.gap(solution.value)
-        harm, truth, violation = harms(self.table, x, self.program.rows.codes, solution.duals, stake)
+        harm, truth, violation = harms(
+            self.table, x, self.program.rows.codes, solution.duals, stake
+        )
         values = x[self.integers]
         fractional = self.integers[np.abs(values - values.round()) > WHOLE]
         self.program.effort += 8e-5 + 2e-8 * len(self.table.value)
@@ -172,7 +178,9 @@ class LinearBounds:
             task.changed = np.concatenate([task.changed, steps[:, 1].astype(np.int64)])
         task.case.bound = np.inf if task.is_empty else task.ends[2 * self.table.objective]
 
-    def tilt(self, task: Task, cost: np.ndarray, loose: np.ndarray, is_objective: bool) -> np.ndarray:
+    def tilt(
+        self, task: Task, cost: np.ndarray, loose: np.ndarray, is_objective: bool
+    ) -> np.ndarray:
         """Solve with a cost that leans toward the missing ends, so that the proof needs none."""
         program, leaning, duals = self.program, np.zeros(len(task.ends)), np.zeros(0)
         for _ in range(3):
@@ -182,7 +190,9 @@ class LinearBounds:
             if solution.outcome != Outcome.SOLVED:
                 return duals[:0]
             duals = solution.duals
-            loose = self.prove(task, self.weights(duals) if is_objective else Weights(*program.rows[:2], duals))
+            loose = self.prove(
+                task, self.weights(duals) if is_objective else Weights(*program.rows[:2], duals)
+            )
             if leaning[loose].all():
                 break
         return duals
@@ -198,6 +208,8 @@ class LinearBounds:
         if ray is None:
             return False
         moved = np.sign(ray[self.table.left[self.squares]])
-        rows = Rows.new(KINDS * self.squares[moved != 0] + TANGENT, moved[moved != 0] * 3.0**attempt)
+        rows = Rows.new(
+            KINDS * self.squares[moved != 0] + TANGENT, moved[moved != 0] * 3.0**attempt
+        )
         self.program.add(task.ends, rows)
         return bool(moved.any())

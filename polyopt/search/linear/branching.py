@@ -11,6 +11,7 @@ from polyopt.runtime.kernels import kernel
 from polyopt.search.linear.bounding import LinearBounds, Relaxed, Task
 
 import os
+
 E = lambda k, d: float(os.environ.get(k, d))
 _RELIABLE = E("REL", 2)  # splits of a variable, after which its mean gain is believed
 _MOST_TRIALS = int(E("TRI", 8))  # in one case
@@ -76,7 +77,9 @@ class Branching:
     def learn(self, split: Split, side: int, gain: float) -> None:
         at = int(split.is_rounding), side, split.column
         if split.sizes[side] > 0 and gain == gain:
-            self.gains[at] += min(max(gain, 0.0) / split.sizes[side], np.inf if split.is_rounding else 10.0)
+            self.gains[at] += min(
+                max(gain, 0.0) / split.sizes[side], np.inf if split.is_rounding else 10.0
+            )
             self.counts[at] += 1
 
     def choose(self, task: Task, relaxed: Relaxed | None) -> Split | None:
@@ -102,7 +105,10 @@ class Branching:
         """Without guidance, split the range that has kept most of its width."""
         table, count = self._bounds.table, len(is_open)
         low, high = task.ends[: 2 * count : 2], -task.ends[1 : 2 * count : 2]
-        kept = np.minimum((high - low) / self.widths[:count], 1e3 / (1 + np.maximum(np.maximum(low, -high), 0) ** 0.3))
+        kept = np.minimum(
+            (high - low) / self.widths[:count],
+            1e3 / (1 + np.maximum(np.maximum(low, -high), 0) ** 0.3),
+        )
         matters = self._is_used[:count] | table.is_whole[:count] | (np.isinf(low) & np.isinf(high))
         kept = np.where(is_open & matters, kept, 0)
         column = int(kept.argmax())
@@ -125,11 +131,23 @@ class Branching:
             margin = min(_MARGIN * (high - low), reach / 2)
             point = min(max(point, low + margin), high - margin)
         if self._bounds.table.is_whole[column]:
-            return float(min(max(np.floor(x if x == x else point) + (x != x or x < (low + high) / 2), low + 1), high))
+            return float(
+                min(
+                    max(
+                        np.floor(x if x == x else point) + (x != x or x < (low + high) / 2), low + 1
+                    ),
+                    high,
+                )
+            )
         return on_grid(float(point))
 
     def _best(
-        self, task: Task, relaxed: Relaxed, columns: np.ndarray, sizes: np.ndarray, is_rounding: bool
+        self,
+        task: Task,
+        relaxed: Relaxed,
+        columns: np.ndarray,
+        sizes: np.ndarray,
+        is_rounding: bool,
     ) -> Split:
         gains, counts = self.gains[int(is_rounding)], self.counts[int(is_rounding)]
         mean = (gains.sum() + 1e-9) / (counts.sum() + 1e-9)
@@ -170,7 +188,9 @@ class Branching:
             has_value = solution.outcome in (Outcome.SOLVED, Outcome.INFEASIBLE)
             value = solution.value if has_value else relaxed.value
         self.learn(split, side, self.gain(relaxed.value, value))
-        return np.inf if value > bounds.cutoff or value == np.inf else max(value - relaxed.value, 0.0)
+        return (
+            np.inf if value > bounds.cutoff or value == np.inf else max(value - relaxed.value, 0.0)
+        )
 
     def gain(self, before: float, after: float) -> float:
         """A case that closes counts for the gap that was open."""
@@ -180,4 +200,6 @@ class Branching:
 
 
 def _score(first, second, floor: float):
-    return np.maximum(first, floor + _MIX * 0.1 * second) * np.maximum(second, floor + _MIX * 0.1 * first)
+    return np.maximum(first, floor + _MIX * 0.1 * second) * np.maximum(
+        second, floor + _MIX * 0.1 * first
+    )
