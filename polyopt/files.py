@@ -6,6 +6,9 @@ import os
 import secrets
 import stat
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from io import BufferedReader
 from pathlib import Path
 
 from polyopt.errors import InputError
@@ -14,6 +17,7 @@ __all__ = [
     "MAX_BYTES",
     "decode_text",
     "guessed_code_page",
+    "opened",
     "read_bytes",
     "read_text",
     "write_atomic",
@@ -31,23 +35,32 @@ _MARKS = (
 )
 
 
-def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> bytes:
-    """The content of a file. Raises `InputError` if it is missing, unreadable or too large."""
+@contextmanager
+def opened(path: str | os.PathLike[str]) -> Iterator[BufferedReader]:
+    """Open a file for reading. Raises `InputError` if it is missing or unreadable."""
     try:
         if os.path.isdir(path):
             raise IsADirectoryError(0, "it is a folder, not a file")
         with open(path, "rb") as stream:
-            # A pipe reports no size, so the read is bounded as well.
-            too_large = os.fstat(stream.fileno()).st_size > max_bytes
-            chunks, size = [], 0
-            while not too_large and (chunk := stream.read(2**24)):
-                chunks.append(chunk)
-                size += len(chunk)
-                too_large = size > max_bytes
+            yield stream
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+
+
+def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> bytes:
+    """The content of a file. Raises `InputError` if it is missing, unreadable or too large."""
+    with opened(path) as stream:
+        # A pipe reports no size, so the read is bounded as well.
+        too_large = os.fstat(stream.fileno()).st_size > max_bytes
+        chunks, size = [], 0
+        while not too_large and (chunk := stream.read(2**24)):
+            chunks.append(chunk)
+            size += len(chunk)
+            too_large = size > max_bytes
     if too_large:
         raise InputError(f"{path}: the file exceeds the limit of {max_bytes:,} bytes")
     return b"".join(chunks)
@@ -80,14 +93,15 @@ def decode_text(data: bytes, path: str | os.PathLike[str], encoding: str | None 
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_atomic(path: str | os.PathLike[str], content: str | bytes) -> None:
+def write_atomic(path: str | os.PathLike[str], content: str | bytes | Iterable[bytes]) -> None:
     """Write a file so that a crash leaves the old content or the new. Text goes out as UTF-8."""
-    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    content = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    data = [content] if isinstance(content, bytes) else content
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             # A pipe or a device must be written to, not replaced.
             with open(path, "wb") as stream:
-                stream.write(data)
+                stream.writelines(data)
         else:
             _replace(Path(os.path.realpath(path)), data)
     except FileNotFoundError:
@@ -108,11 +122,11 @@ def write_output(text: str) -> None:
             raise InputError(f"the output cannot be written: {_reason(error)}") from None
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, data: Iterable[bytes]) -> None:
     draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(6)}.tmp")
     try:
         with open(draft, "xb") as stream:
-            stream.write(data)
+            stream.writelines(data)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():

@@ -20,6 +20,9 @@ from polyopt.algebra.scalar import ComplexRational, Scalar
 from polyopt.certificate.curve import Curve
 from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import without_collection
+from polyopt.certificate.linear.columns import Form, Product, Row, Source, Sum
+from polyopt.certificate.linear.proof import LinearProof
+from polyopt.certificate.linear.stream import OPENING, Spool
 from polyopt.certificate.projection import Horizon, Section
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.quotient import Quotient
@@ -48,23 +51,49 @@ MAX_BYTES = 1 << 29
 MAX_DEGREE = 400
 MAX_FACTORS = 16
 MAX_METADATA_DEPTH = 32
+_LINEAR = ("target", "bound", "columns", "rows", "stream")
 _RATIONAL = re.compile(r"-?[0-9]{1,4300}(/[1-9][0-9]{0,4299})?")
 
 
 @without_collection()
-def decode(content: bytes, path: str) -> Certificate:
+def decode(file: io.BufferedReader, path: str) -> Certificate:
     try:
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-        if len(content) > MAX_BYTES:
-            raise InputError(f"it unpacks to more than {MAX_BYTES:,} bytes")
-        return _certificate(json.loads(content, object_pairs_hook=_unique, parse_constant=_refuse))
+        is_packed = file.peek(2).startswith(b"\x1f\x8b")
+        return _certificate(_data(gzip.GzipFile(fileobj=file) if is_packed else file))
     except InputError as error:
         raise InputError(f"{path} is no valid certificate: {error}") from None
     except (EOFError, zlib.error, OSError, ValueError) as error:
         raise InputError(f"{path} is truncated, damaged or not JSON: {error}") from None
     except RecursionError:
         raise InputError(f"{path} is no valid certificate: it is nested too deeply") from None
+
+
+def _data(file: Any) -> Any:
+    """Parse all but the records, and give each linear proof its stream of those."""
+    head, linear, spool = bytearray(), [], Spool()
+    while (line := file.readline(MAX_BYTES + 1 - len(head))) and line.strip() != OPENING.strip():
+        head += line
+    if len(head) > MAX_BYTES:
+        raise InputError(f"it unpacks to more than {MAX_BYTES:,} bytes")
+
+    def parsed(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+        record = _unique(pairs)
+        linear.extend([record] * (record.keys() == set(_LINEAR)))
+        return record
+
+    data = json.loads(
+        head + (line and line + b"]}"), object_pairs_hook=parsed, parse_constant=_refuse
+    )
+    if type(data) is dict and data.get("version") != 1:
+        spool.add_all(_list(data.pop("records", [])))
+    if line:
+        spool.add_rest(file)
+    streams = spool.streams()
+    if sorted(_index(proof["stream"]) for proof in linear) != list(range(len(streams))):
+        raise InputError("its linear proofs and its streams of records do not pair up")
+    for proof in linear:
+        proof["stream"] = streams[proof["stream"]]
+    return data
 
 
 def _refuse(value: Any, expected: str = "a finite number") -> NoReturn:
@@ -220,7 +249,44 @@ def _term(value: Any) -> Term:
     )
 
 
+def _flag(value: Any) -> bool:
+    return value if type(value) is bool else _refuse(value, "true or false")
+
+
+def _form(value: Any) -> Form:
+    return tuple([(_index(_list(t, 2)[0]), Fraction(_number(t[1]))) for t in _list(value)])
+
+
+def _column(value: Any) -> Product | Sum:
+    if _text(_list(value, 2, 3)[0], "product", "sum") == "sum":
+        return Sum(_form(_list(value, 2)[1]))
+    return Product(*map(_index, _list(value, 3)[1:]))
+
+
+def _source(value: Any) -> Source:
+    is_equality, position, weight, column = _list(value, 4)
+    return Source(_flag(is_equality), _index(position), Fraction(_number(weight)), _index(column))
+
+
+def _row(value: Any) -> Row:
+    form, is_equality, sources = _list(value, 3)
+    return Row(_form(form), _flag(is_equality), tuple(map(_source, _list(sources))))
+
+
+def _linear(value: Any, cost: Polynomial) -> LinearProof:
+    target, bound, columns, rows, stream = _fields(value, *_LINEAR)
+    return LinearProof(
+        cost if target == "cost" else _polynomial(target),
+        _optional(bound),
+        definitions=tuple(map(_column, _list(columns))),
+        rows=tuple(map(_row, _list(rows))),
+        records=stream,
+    )
+
+
 def _proof(value: Any, cost: Polynomial) -> Proof:
+    if type(value) is dict and "stream" in value:
+        return _linear(value, cost)
     target, bound, scaling, terms = _fields(value, "target", "bound", "scaling", "terms")
     maps = {
         _index(_list(item, 3)[0]): (Fraction(_number(item[1])), Fraction(_number(item[2])))

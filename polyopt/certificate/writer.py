@@ -1,7 +1,9 @@
 """Writes certificate files; see docs/certificate-format.md."""
 
 import json
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from itertools import chain
 from operator import index
 from typing import Any
 
@@ -9,6 +11,9 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.curve import Curve
 from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import ratio, without_collection
+from polyopt.certificate.linear.columns import Form, Product, Sum
+from polyopt.certificate.linear.proof import LinearProof, Record
+from polyopt.certificate.linear.stream import lines_of
 from polyopt.certificate.projection import Horizon, Section
 from polyopt.certificate.quotient import Quotient
 from polyopt.certificate.reader import FORMAT, VERSION
@@ -23,8 +28,17 @@ from polyopt.problem.program import Problem
 
 
 @without_collection()
-def encode(certificate: Certificate) -> bytes:
+def encode(certificate: Certificate) -> Iterator[bytes]:
+    """Return the file in pieces. The records of linear proofs are spelled as they are asked for."""
     cost, curve = certificate.problem.cost, certificate.curve
+    streams: list[Iterable[Record]] = []
+
+    def plain(value: Any) -> int:
+        if not isinstance(value, LinearProof):
+            return index(value)
+        streams.append(value.records)
+        return len(streams) - 1
+
     try:
         data = {
             "format": FORMAT,
@@ -37,12 +51,13 @@ def encode(certificate: Certificate) -> bytes:
             "nodes": [_node(node, cost) for node in flatten(certificate.root)],
         }
         lines = [
-            f'"{key}": {json.dumps(value, separators=(",", ":"), allow_nan=False, default=index)}'
+            f'"{key}": {json.dumps(value, separators=(",", ":"), allow_nan=False, default=plain)}'
             for key, value in data.items()
         ]
     except (TypeError, ValueError) as error:
         raise InputError(f"the certificate cannot be written as JSON: {error}") from None
-    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+    head = ("{\n" + ",\n".join(lines)).encode()
+    return chain([head], chain([b",\n"], lines_of(streams)) if streams else [b"\n}\n"])
 
 
 def _number(value: Any) -> Any:
@@ -128,6 +143,23 @@ def _term(term: Term) -> list[Any]:
     return ["squares", _number(term.weight), *term[1:]]
 
 
+def _form(form: Form) -> list[Any]:
+    return [[column, _number(c)] for column, c in form]
+
+
+def _column(definition: Product | Sum) -> list[Any]:
+    is_sum = isinstance(definition, Sum)
+    return ["sum", _form(definition[0])] if is_sum else ["product", *definition]
+
+
+def _linear(proof: LinearProof) -> dict[str, Any]:
+    rows = [
+        [_form(form), is_equality, [[*s[:2], _number(s.weight), s.column] for s in sources]]
+        for form, is_equality, sources in proof.rows
+    ]
+    return {"columns": [*map(_column, proof.definitions)], "rows": rows, "stream": proof}
+
+
 def _lemma(lemma: Lemma, cost: Polynomial) -> dict[str, Any]:
     if isinstance(lemma, SymmetryCut):
         return {"symmetry": lemma.permutation.images, "signs": lemma.permutation.signs}
@@ -151,8 +183,11 @@ def _lemma(lemma: Lemma, cost: Polynomial) -> dict[str, Any]:
         return {"horizon": lemma.scaled, "nearest": _number(lemma.nearest), "inside": inside}
     if isinstance(lemma, SectorCut):
         return {"sector": [lemma.first, lemma.second], "cut": _polynomial(lemma.polynomial)}
+    target = "cost" if lemma.target == cost else _polynomial(lemma.target)
+    if isinstance(lemma, LinearProof):
+        return {"target": target, "bound": _number(lemma.bound), **_linear(lemma)}
     return {
-        "target": "cost" if lemma.target == cost else _polynomial(lemma.target),
+        "target": target,
         "bound": _number(lemma.bound),
         "scaling": [[i, *map(_number, pair)] for i, pair in lemma.scaling.maps.items()],
         "terms": [*map(_term, lemma.terms)],

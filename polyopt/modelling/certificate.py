@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import gzip
+import zlib
+from collections.abc import Iterable, Iterator
 from os import PathLike, fspath
 from typing import Any, Self
 
 from polyopt.certificate import document, reader, writer
 from polyopt.certificate.tree import flatten, under_cutoff
-from polyopt.files import read_bytes, write_atomic
+from polyopt.files import opened, write_atomic
 from polyopt.modelling.problem import Problem
 from polyopt.modelling.public import Public
 
@@ -26,15 +27,13 @@ class Certificate(document.Certificate, Public):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the certificate as JSON, compressed if the name ends in ``.gz``."""
         content = writer.encode(self)
-        if fspath(path).lower().endswith(".gz"):
-            content = gzip.compress(content, compresslevel=4, mtime=0)
-        write_atomic(path, content)
+        write_atomic(path, _packed(content) if fspath(path).lower().endswith(".gz") else content)
 
     @staticmethod
     def load(path: str | PathLike[str]) -> Certificate:
         """Read a certificate, compressed or not. A malformed file raises `InputError`."""
-        content = read_bytes(path, max_bytes=reader.MAX_BYTES)
-        return Certificate.of(reader.decode(content, fspath(path)))
+        with opened(path) as file:
+            return Certificate.of(reader.decode(file, fspath(path)))
 
     def as_sympy(self, *, every: bool = False) -> Any:
         """Return the identity behind the bound, as a SymPy equation whose sides expand alike.
@@ -48,3 +47,9 @@ class Certificate(document.Certificate, Public):
 
         found = identities(flatten(self.root), under_cutoff(self.problem, self.cutoff), every)
         return found if every else found[0]
+
+
+def _packed(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(4, wbits=16 + zlib.MAX_WBITS)  # with the header of gzip
+    yield from map(packer.compress, pieces)
+    yield packer.flush()

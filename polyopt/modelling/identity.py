@@ -10,11 +10,13 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational, exact
 from polyopt.algebra.sympy_io import to_sympy
 from polyopt.certificate.expansion import Expander
+from polyopt.certificate.linear.proof import LinearProof
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.residual import residual
 from polyopt.certificate.terms import ConeProduct, Multiple, Squares, Term
 from polyopt.certificate.tree import FlatNode, claims, deciding_proof
 from polyopt.certificate.widening import certain_cone, certain_matrix, certain_polynomial
+from polyopt.errors import InputError
 from polyopt.modelling.symbolic import symbols_of
 from polyopt.problem.program import Problem
 
@@ -24,6 +26,11 @@ def identities(flat: Sequence[FlatNode], start: Problem, every: bool) -> list[sp
     found = []
     for _, stored, claim, problem in claims(flat, start):
         if isinstance(claim, Proof) and (every or stored is deciding):
+            if isinstance(claim, LinearProof):
+                raise InputError(
+                    "this bound is proven by a linear branch and cut, which has no single identity;"
+                    " solve with order=... to get one"
+                )
             found.append(_Identity(claim, problem).equation())
     return found if every else found[-1:]
 

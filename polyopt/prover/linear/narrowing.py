@@ -142,7 +142,7 @@ def _from_product(ends: np.ndarray, k: int, a: int, b: int, rule: int) -> tuple[
 def propagate(
     table: Table, ends: np.ndarray, changed: np.ndarray, share: float, limit: int
 ) -> np.ndarray:
-    """Follow up the changed sides, for about ``limit`` steps that each gain ``share`` of a range."""
+    """Follow up the changed sides, for about ``limit`` steps that gain ``share`` of a range."""
     width, readers, is_whole = len(table.left), table.readers, table.is_whole
     steps, count, nothing = np.empty((limit + width + 8, 3)), 0, np.zeros(0)
     room = 2 * len(table.is_equality) + width + 1

@@ -34,7 +34,7 @@ class Square(NamedTuple):
 def completed_squares(
     polynomial: Polynomial, variables: Sequence[Variable]
 ) -> tuple[list[Square], Polynomial]:
-    """Return squares and a rest whose sum is at most an exact polynomial, and within rounding of it.
+    """Return squares and a rest whose sum is at most an exact polynomial, and nearly equal to it.
 
     The difference has a dominant diagonal, as the verifier asks.
     """

@@ -18,9 +18,9 @@ GRID = float(UNIT)
 
 
 class Table(NamedTuple):
-    """Row ``i`` has the entries from ``start[i]`` up to ``start[i + 1]``; column 0 is its constant.
+    """Row ``i`` has the entries from ``start[i]`` to ``start[i + 1]``; column 0 is its constant.
 
-    A change of side ``s`` concerns the ``readers`` from ``reader_start[s]`` on: ``2i`` is row ``i``,
+    A change of side ``s`` concerns the ``readers`` from ``reader_start[s]`` on: ``2i`` is row i,
     ``2i + 1`` its negative, and ``-k`` the product ``k``.
     """
 

@@ -109,7 +109,7 @@ class LinearBounds:
         return relaxed if self.propagate(task) else None
 
     def converge(self, task: Task, rounds: int) -> tuple[Solution, Relaxed | None]:
-        """Solve, and add violated rows for some rounds, or for longer while branching is no help."""
+        """Solve, and add violated rows for some rounds, or for more if branching is no help."""
         program, before = self.program, -np.inf
         for count in range(1, 20 * rounds):
             solution = program.solve()

@@ -1,6 +1,6 @@
 """Chooses the split of a case: by the gains of earlier splits, and by trying those that are new."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,24 +10,19 @@ from polyopt.relaxation.linear.table import Table, on_grid
 from polyopt.runtime.kernels import kernel
 from polyopt.search.linear.bounding import LinearBounds, Relaxed, Task
 
-import os
-
-E = lambda k, d: float(os.environ.get(k, d))
-_RELIABLE = E("REL", 2)  # splits of a variable, after which its mean gain is believed
-_MOST_TRIALS = int(E("TRI", 8))  # in one case
+_RELIABLE = 2  # splits of a variable, after which its mean gain is believed
+_MOST_TRIALS = 8  # in one case
 _TRIAL_ITERATIONS = 100
-_TRIAL_SHARE = E("TSH", 0.3)  # of all effort
-_PULL = E("PULL", 0.5)  # of the way from the relaxation's value to the middle of the range
+_TRIAL_SHARE = 0.3  # of all effort
+_PULL = 0.5  # of the way from the relaxation's value to the middle of the range
 _MARGIN = 0.1  # of a range, which each part gets at least
 _NARROWEST = 1e-9  # relative to its ends, a range that is not split
 _FURTHEST = 1e9  # a range that starts beyond this is not split
-_MIX = E("MIX", 0.15)
-_POW = E("POW", 1)
-_WID = E("WID", 0.0)
+_OTHER_SIDE = 0.015  # of its gain, which a side counts for at least
 
 
 class Split(NamedTuple):
-    """The cases ``column >= value`` and the rest. Each is expected to gain ``sizes`` times a rate."""
+    """The cases ``column >= value`` and the rest. Each should gain ``sizes`` times a rate."""
 
     column: int
     value: float
@@ -44,7 +39,7 @@ def child(task: Task, table: Table, split: Split, side: int, case: Case) -> Task
 
 @kernel
 def shares(table: Table, ends: np.ndarray, widths: np.ndarray, harm: np.ndarray) -> np.ndarray:
-    """Pass each product's harm on to its factors, more to the one that has kept more of its range."""
+    """Pass each product's harm on to its factors, by how much of its range each has kept."""
     share = harm.copy()
     for k in range(len(harm) - 1, table.variables + 1, -1):
         a, b = table.left[k], table.right[k]
@@ -154,7 +149,7 @@ class Branching:
         prior = 0.01 if is_rounding else 1.0
         rates = (gains[:, columns] + prior * mean) / (counts[:, columns] + prior)
         if not is_rounding:
-            rates = rates**_POW + 0.01
+            rates = rates + 0.01
         floor = 1e-6 * self._bounds.gap(relaxed.value)
         scores = _score(*(rates * sizes), floor)
 
@@ -199,7 +194,7 @@ class Branching:
         return min(after - before, self._bounds.gap(before))
 
 
-def _score(first, second, floor: float):
-    return np.maximum(first, floor + _MIX * 0.1 * second) * np.maximum(
-        second, floor + _MIX * 0.1 * first
+def _score(first: Any, second: Any, floor: float) -> Any:
+    return np.maximum(first, floor + _OTHER_SIDE * second) * np.maximum(
+        second, floor + _OTHER_SIDE * first
     )
