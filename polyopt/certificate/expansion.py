@@ -16,7 +16,7 @@ from polyopt.algebra.rounding import root_above
 from polyopt.certificate.terms import ConeProduct, Multiple, Squares, Term
 from polyopt.certificate.widening import certain_cone, certain_matrix, certain_polynomial
 from polyopt.errors import VerificationError
-from polyopt.problem import Fact, Scaling
+from polyopt.problem import Equality, Fact, Scaling
 from polyopt.problem.program import Problem
 
 MAX_PRODUCTS = 20_000_000  # of two coefficients, in one multiplication of polynomials
@@ -200,10 +200,17 @@ class Expander:
             self._known["cone", position] = [*map(self.scaled, certain_cone(cone))]
         return self._known["cone", position]
 
+    def stated(self, position: int) -> Equality:
+        """Return an equality of the problem or, after those, one of its integers' equations."""
+        if position < len(self.problem.equalities):
+            return pick(self.problem.equalities, position, "equality")
+        if "equations" not in self._known:
+            self._known["equations"] = self.problem.with_integer_equations().equalities
+        return pick(self._known["equations"], position, "equality")
+
     def equality(self, position: int) -> Integral:
         if position not in self._known:
-            equality = pick(self.problem.equalities, position, "equality")
-            self._known[position] = self.scaled(equality.polynomial)
+            self._known[position] = self.scaled(self.stated(position).polynomial)
         return self._known[position]
 
     def products(self, term: Term) -> list[Product]:
@@ -226,7 +233,7 @@ class Expander:
 
     def charge(self, term: Multiple) -> Fraction:
         """Return how far below zero the error of its equality can take a multiple."""
-        error = self.problem.equalities[term.equality].error
+        error = self.stated(term.equality).error
         if not error:
             return Fraction(0)
         entries, denominator = integral(term.multiplier)

@@ -65,7 +65,7 @@ class _Identity:
     def _summands(self, term: Term, factor: Fraction) -> list[Any]:
         problem, symbols = self.problem, self.symbols
         if isinstance(term, Multiple):
-            equality = to_sympy(problem.equalities[term.equality].polynomial, symbols)
+            equality = to_sympy(self.expander.stated(term.equality).polynomial, symbols)
             multiple = _product(to_sympy(term.multiplier.exact() * factor, self.scaled), equality)
             if charge := self.expander.charge(term):
                 return [sp.Add(multiple, sp.Rational(charge * factor), evaluate=False)]

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec
 from polyopt.modelling.certificate import Certificate
 from polyopt.modelling.problem import Problem
 from polyopt.result import Result
-from polyopt.search import entry
+from polyopt.search import solving
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -24,7 +24,7 @@ def _with_public_certificate(search: Callable[_Arguments, Result]) -> Callable[_
     return public
 
 
-solve = _with_public_certificate(entry.solve)
+solve = _with_public_certificate(solving.solve)
 
 
 def minimize(

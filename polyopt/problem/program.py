@@ -149,6 +149,22 @@ class Problem:
         narrowed.inequalities = self.inequalities + tuple(added)
         return narrowed
 
+    def with_integer_equations(self) -> Self:
+        """Return the problem with ``(x - k)*(x - k - 1) == 0`` for each integer in [k, k + 1].
+
+        They follow the equalities, in the order of the variables. Proofs number them by this rule.
+        """
+        added = [
+            Equality((v.quantity(i) - v.lower) * (v.quantity(i) - v.lower - 1))
+            for i, v in enumerate(self.variables)
+            if v.is_integer and v.lower is not None and v.upper == v.lower + 1
+        ]
+        if not added:
+            return self
+        stated = copy.copy(self)
+        stated.equalities = (*self.equalities, *added)
+        return stated
+
     def with_objective(self, objective: Polynomial) -> Self:
         """Return the problem of minimizing another real-valued polynomial on the same set."""
         other = copy.copy(self)

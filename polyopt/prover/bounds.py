@@ -28,6 +28,7 @@ from polyopt.prover.factoring import rounded_terms
 from polyopt.prover.ranges import is_bounded
 from polyopt.prover.sealing import norm, seal
 from polyopt.relaxation.plan import Multipliers, Plan
+from polyopt.runtime import Budget, OutOfTime
 
 if TYPE_CHECKING:
     from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
@@ -45,12 +46,16 @@ _SMALL, _LARGE = 20_000, 5_000_000  # Gram entries up to which a proof is improv
 
 @without_collection()
 def prove(
-    relaxation: Relaxation, solution: RelaxationSolution, *, time_limit: float | None = None
+    relaxation: Relaxation,
+    solution: RelaxationSolution,
+    *,
+    time_limit: float | None = None,
+    budget: Budget | None = None,
 ) -> Proof | None:
     """Prove a bound on the cost, or emptiness from a ray. What is returned has been checked.
 
     The bound is true however poor the iterate is. ``time_limit`` limits the further solves that
-    variables without a finite range may call for.
+    variables without a finite range may call for. When ``budget`` ends, any work is abandoned.
     """
     multipliers = solution.multipliers
     if multipliers is None or not _is_finite(multipliers):
@@ -61,11 +66,14 @@ def prove(
     best = None
     try:
         with np.errstate(over="raise", invalid="raise"):
-            for proof in _attempts(relaxation, solution, began + seconds):
+            attempts = _attempts(relaxation, solution, began + seconds)
+            while (proof := (budget or Budget()).enforce(next, attempts, False)) is not False:
                 best = max(best, proof, key=strength)
                 is_late = best is not None and time.monotonic() - began > seconds / 4
                 if is_late or strength(best) >= enough:
                     break
+    except OutOfTime:
+        pass
     except (ArithmeticError, np.linalg.LinAlgError, VerificationError):
         pass  # The iterate is beyond the range of floats, or beyond the verifier's limits.
     return best

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from contextlib import suppress
 from fractions import Fraction
 
 from polyopt.certificate.expansion import without_collection
@@ -13,6 +14,7 @@ from polyopt.errors import VerificationError
 from polyopt.problem import Variable
 from polyopt.problem.program import Problem
 from polyopt.prover.implication import LARGEST, Finder, Source, is_bounded, sources_of
+from polyopt.runtime import Budget, OutOfTime
 
 __all__ = ["implied_ranges", "is_bounded"]
 
@@ -23,34 +25,45 @@ Batch = tuple[Proof, ...]
 
 
 @without_collection()
-def implied_ranges(problem: Problem) -> list[Batch]:
+def implied_ranges(problem: Problem, budget: Budget | None = None) -> list[Batch]:
     """Return batches of lemmas that bound the variables without a finite range, where possible.
 
-    Afterwards, `trivial_proof` detects any contradiction that was met on the way.
+    Afterwards, `trivial_proof` detects any contradiction that was met on the way. When the
+    budget ends, the batches so far are returned.
     """
-    wanted = {i for i, v in enumerate(problem.variables) if not is_bounded(v)}
-    if not wanted:
-        return []
-    sources, finder = list(sources_of(problem)), Finder()
-    batches, problem = _propagate(problem, sources, wanted, finder)
-    if batches and batches[-1][0].bound is None:
-        return batches
-    if joint := _joint_lemmas(problem, sources):
-        problem = problem.assuming([proof.polynomial for proof in joint])
-        wanted = {i for i, v in enumerate(problem.variables) if not is_bounded(v)}
-        batches += [joint, *_propagate(problem, sources, wanted, finder)[0]]
+    batches: list[Batch] = []
+    with suppress(OutOfTime):
+        (budget or Budget()).enforce(_find, problem, batches)
     return batches
 
 
+def _find(problem: Problem, batches: list[Batch]) -> None:
+    wanted = {i for i, v in enumerate(problem.variables) if not is_bounded(v)}
+    if not wanted:
+        return
+    sources, finder = list(sources_of(problem)), Finder()
+    problem = _propagate(problem, sources, wanted, finder, batches)
+    if batches and batches[-1][0].bound is None:
+        return
+    if joint := _joint_lemmas(problem, sources):
+        problem = problem.assuming([proof.polynomial for proof in joint])
+        wanted = {i for i, v in enumerate(problem.variables) if not is_bounded(v)}
+        batches.append(joint)
+        _propagate(problem, sources, wanted, finder, batches)
+
+
 def _propagate(
-    problem: Problem, sources: list[Source], wanted: set[int], finder: Finder
-) -> tuple[list[Batch], Problem]:
-    """Narrow the wanted variables' ranges in rounds, by one constraint at a time."""
+    problem: Problem, sources: list[Source], wanted: set[int], finder: Finder, batches: list[Batch]
+) -> Problem:
+    """Narrow the wanted variables' ranges in rounds, by one constraint at a time.
+
+    Each round adds to ``batches``.
+    """
     touching = defaultdict(list)
     for position, source in enumerate(sources):
         for i in source.polynomial.variables & wanted:
             touching[i].append(position)
-    batches: list[Batch] = []
+    first = len(batches)
     narrowed: Counter[int] = Counter()
     changed = wanted
     while changed and not any(_is_empty(problem.variables[i]) for i in changed):
@@ -59,13 +72,16 @@ def _propagate(
         for position in sorted({k for i in changed for k in touching[i]}):
             source = sources[position]
             # A constraint on one variable has said all that it can in the first round.
-            if batches and len(source.polynomial.variables) == 1:
+            if len(batches) > first and len(source.polynomial.variables) == 1:
                 continue
             for i, sign, proof in finder.lemmas(source, wanted):
                 if proof.bound is None:
-                    return [*batches, (proof,)], problem
+                    batches.append((proof,))
+                    return problem
                 is_best = proof.bound > strength(best.get((i, sign)))
-                if is_best and _helps(problem.variables[i], sign, proof.bound, not batches):
+                if is_best and _helps(
+                    problem.variables[i], sign, proof.bound, len(batches) == first
+                ):
                     best[i, sign] = proof
         if best:
             batches.append(tuple(best.values()))
@@ -73,7 +89,7 @@ def _propagate(
         changed = {i for i, _ in best}
         narrowed.update(i for i in changed if is_bounded(problem.variables[i]))
         wanted = wanted - {i for i in changed if narrowed[i] > _NARROWINGS}
-    return batches, problem
+    return problem
 
 
 def _joint_lemmas(problem: Problem, sources: list[Source]) -> Batch:

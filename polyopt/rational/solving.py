@@ -17,8 +17,8 @@ from polyopt.rational.lemmas import Narrowing, ratio_end, sign_proof
 from polyopt.rational.lifting import Ratio, RationalProblem
 from polyopt.result import Result, Status
 from polyopt.sdp import check_solver_name
-from polyopt.search.entry import as_point
 from polyopt.search.options import require_nonnegative
+from polyopt.search.solving import as_point
 from polyopt.sparsity.choice import check_choice
 
 _SMALL_BASIS = 60

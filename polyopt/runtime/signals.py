@@ -38,7 +38,7 @@ def interruptible() -> Iterator[None]:
 
 @contextmanager
 def interrupts_held() -> Iterator[list[int]]:
-    """Hold Ctrl-C and SIGTERM until the block ends. The list shows the signals that wait.
+    """Hold Ctrl-C and SIGTERM until the block ends. The list holds the signals that wait.
 
     This is for work that must be done whole, and for libraries that would swallow an exception
     raised in a callback.

@@ -1,1 +1,1 @@
-"""The driver: raise orders, tighten bounds and branch, until the gap closes."""
+"""The driver: raise orders, tighten ranges and branch, until the gap closes."""

@@ -28,7 +28,6 @@ class Options:
     executor: Executor | None
 
     def __post_init__(self) -> None:
-        for name in ("gap", "time_limit", "memory_limit"):
-            require_nonnegative(name, getattr(self, name))
+        require_nonnegative("gap", self.gap)
         if math.isinf(self.gap):
             raise InputError("gap must be finite")

@@ -1,14 +1,11 @@
-"""What a search knows so far, and the one step that all strategies share: solve and prove."""
+"""What a search knows so far. Each step reads it, and leaves its findings in it."""
 
 from __future__ import annotations
 
-import logging
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -18,67 +15,50 @@ from polyopt.certificate import Node, Proof
 from polyopt.certificate.document import Certificate
 from polyopt.certificate.tree import strength
 from polyopt.errors import VerificationError
-from polyopt.extraction import Extraction, starting_points
 from polyopt.problem.program import Problem
-from polyopt.prover.bounds import prove
-from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 from polyopt.result import Progress
 from polyopt.runtime import Budget
 from polyopt.runtime.workers import Workers
-from polyopt.sdp import ConicStatus, Iteration, estimate, solve
-from polyopt.search.frame import Frame
 from polyopt.search.incumbent import Incumbent
 from polyopt.search.options import Options
-from polyopt.search.widening import widened
+from polyopt.search.region import Region
 
-logger = logging.getLogger(__name__)
-
-_POLISH_ALLOWANCE = 0.5  # seconds
-_POLISH_SHARE = 0.12  # of the time; it shrinks while restarts find nothing new
-
-HAS_MOMENTS = (ConicStatus.SOLVED, ConicStatus.STALLED, ConicStatus.STOPPED)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A solved relaxation. ``bound`` is what its proof shows: -inf without one, inf if empty."""
-
-    solution: RelaxationSolution
-    proof: Proof | None
-    extraction: Extraction
-    seconds: float
-
-    @property
-    def bound(self) -> float:
-        return float(strength(self.proof))
+GRACE = 0.25  # seconds past the limit, for work without which the answer would be much worse
+POLISH_ALLOWANCE = 0.5  # seconds that restarts of the local search get in any case
+_POLISH_SHARE = 0.12  # of the time, for more of them
+_POLISH_PATIENCE = 8  # so many restarts that find nothing new halve that share
+# A relaxation is solved to this part of the gap, but within what solvers do well.
+_ACCURACY_IN_GAP, _FINEST, _COARSEST = 0.01, 1e-9, 1e-6
 
 
 class Search:
     """All figures here are about the minimized cost."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.started = time.monotonic()
-        self.deadline = self.started + options.time_limit
+    def __init__(self, problem: Problem, options: Options, budget: Budget | None = None) -> None:
         self.problem, self.options = problem, options
-        self.incumbent = Incumbent(problem, options.accept)
-        self.workers = Workers(options.executor, Budget(options.time_limit))
+        self.budget = budget or Budget(options.time_limit, options.memory_limit)
+        self.region = Region(problem)  # where a better point may still lie
+        self.incumbent = Incumbent(problem, options.accept, options.gap, self.budget)
+        self.workers = Workers(options.executor, self.budget)
         self.rng = np.random.default_rng(0)
         self.claim: tuple[Fraction | float, Callable[[], Node], Fraction | None] | None = None
+        self.offered = -math.inf  # the best bound recorded in this turn, even if it was no record
         self.order: int | None = None
         self.numerical_bound: float | None = None
         self.obstacle = ""  # why the gap stayed open, if not for lack of time
         self.step = ""
         self.pace = 1.0  # measured seconds of the last long solve for each that was estimated
         self.history: list[Progress] = []
-        self.timings: dict[str, float] = defaultdict(float)
+        self.timings: dict[str, float] = defaultdict(float)  # seconds by phase
+        self.latest: dict[str, float] = defaultdict(float)  # those of each phase's last spell
 
     @property
     def remaining(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.budget.remaining
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self.started
+        return self.budget.elapsed
 
     @property
     def bound(self) -> float:
@@ -94,14 +74,13 @@ class Search:
     @property
     def solver_tolerance(self) -> float:
         """The accuracy to ask of a relaxation that need only close the gap."""
-        return min(1e-6, max(1e-9, self.options.gap / 100))
+        return min(_COARSEST, max(_FINEST, _ACCURACY_IN_GAP * self.options.gap))
 
     @property
     def spare_polish(self) -> float:
         """The seconds left for restarts of the local search; 0 if another would not fit."""
-        allowed = _POLISH_ALLOWANCE + _POLISH_SHARE * self.elapsed / (
-            1 + self.incumbent.fruitless / 8
-        )
+        share = _POLISH_SHARE / (1 + self.incumbent.fruitless / _POLISH_PATIENCE)
+        allowed = POLISH_ALLOWANCE + share * self.elapsed
         unused = allowed - self.timings["polish"]
         return unused if unused > self.incumbent.polish_seconds else 0.0
 
@@ -111,12 +90,16 @@ class Search:
         return self.incumbent.cost - self.tolerance
 
     @property
+    def open_gap(self) -> float:
+        return self.incumbent.cost - self.bound
+
+    @property
     def is_closed(self) -> bool:
         return self.bound >= self.target
 
     @property
     def is_over(self) -> bool:
-        return self.is_closed or self.remaining <= 0
+        return self.is_closed or self.budget.is_spent
 
     def certificate(self) -> Certificate | None:
         if self.claim is None:
@@ -129,15 +112,19 @@ class Search:
             raise VerificationError("the search claims more than its certificate; this is a bug")
         return certificate
 
-    def record(self, frame: Frame, proof: Proof | None) -> None:
-        """Keep a checked proof about a frame's problem, if it is the best so far."""
+    def record(self, region: Region, proof: Proof | None) -> None:
+        """Keep a checked proof about a region's problem, if it is the best so far."""
         if proof is not None:
-            self.record_tree(frame, lambda: Node(frame.steps, proof), strength(proof))
+            self.record_tree(region, lambda: Node(region.steps, proof), strength(proof))
 
-    def record_tree(self, frame: Frame, root: Callable[[], Node], bound: Fraction | float) -> None:
-        bound = bound if frame.cutoff is None else min(bound, frame.cutoff)
+    def record_tree(
+        self, region: Region, root: Callable[[], Node], bound: Fraction | float
+    ) -> None:
+        """Keep a bound on a region's problem. ``root`` builds its proof, if it stays the best."""
+        bound = bound if region.cutoff is None else min(bound, region.cutoff)
+        self.offered = max(self.offered, float_below(bound))
         if bound > (-math.inf if self.claim is None else self.claim[0]):
-            self.claim = bound, root, frame.cutoff
+            self.claim = bound, root, region.cutoff
             self.report()
 
     def report(self, step: str | None = None) -> None:
@@ -155,79 +142,15 @@ class Search:
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:
-        began = time.monotonic()
+        began = self.elapsed
         try:
             yield
         finally:
-            self.timings[phase] += time.monotonic() - began
+            self.latest[phase] = self.elapsed - began
+            self.timings[phase] += self.latest[phase]
 
-    def polish(self, starts: tuple[np.ndarray, ...], seconds: float = math.inf) -> None:
+    def polish(self, starts: tuple[np.ndarray, ...], budget: Budget) -> None:
+        """Search locally from each start, while the budget lasts."""
         with self.timed("polish"):
-            self.incumbent.polish(starts, min(self.deadline, time.monotonic() + seconds))
+            self.incumbent.polish(starts, budget)
         self.report()
-
-    def fits(self, relaxation: Relaxation, seconds: float) -> bool:
-        predicted, memory = estimate(relaxation.program)
-        return predicted * self.pace <= seconds and memory <= self.options.memory_limit
-
-    def attempt(
-        self,
-        frame: Frame,
-        relaxation: Relaxation,
-        step: str,
-        tolerance: float = 1e-8,
-        margin: float = 0.0,
-    ) -> Outcome:
-        """Solve a relaxation of the frame's problem, record its proof, and extract points."""
-        began, before = time.monotonic(), self.bound
-        solution = self._solve(relaxation, step, tolerance, margin)
-        conic, has_moments = solution.conic, solution.status in HAS_MOMENTS
-        proof = None
-        if not (has_moments and frame.is_bounded and conic.dual_objective < before):
-            with self.timed("prove"):
-                share = 1.0 if self.incumbent.best else 0.8
-                spare = 0.0 if conic.interrupted else max(share * self.remaining, 0.0)
-                proof = prove(relaxation, solution, time_limit=_finite(spare))
-        self.record(frame, proof)
-        if self.bound > before or self.claim is None:
-            self.order = relaxation.order
-            if has_moments:
-                self.numerical_bound = conic.dual_objective
-        logger.info(
-            "%.1f s, %s: %d moments, %s at accuracy %.0e in %d iterations and %.1f s; "
-            "value %.9g, proven %.9g",
-            *(self.elapsed, step, len(conic.y), conic.status, conic.accuracy, conic.iterations),
-            *(conic.seconds, conic.dual_objective, strength(proof)),
-        )
-        if conic.interrupted:
-            raise KeyboardInterrupt
-        extraction = Extraction((), False, ())
-        if has_moments:
-            with self.timed("extract"):
-                extraction = starting_points(relaxation, solution)
-        return Outcome(solution, proof, extraction, time.monotonic() - began)
-
-    def _solve(
-        self, relaxation: Relaxation, step: str, tolerance: float, margin: float
-    ) -> RelaxationSolution:
-        def watch(iteration: Iteration) -> bool:
-            self.report(f"{step}, iteration {iteration.iteration}")
-            return False
-
-        self.report(step)
-        program = widened(relaxation.program, margin)
-        # Leave time to prove and to polish what a solve that is cut short has reached.
-        share = 0.9 if self.incumbent.best else 0.75
-        limit = _finite(max(share * self.remaining, 0.0))
-        with self.timed("solve"):
-            conic = solve(
-                program, self.options.solver, tolerance=tolerance, time_limit=limit, callback=watch
-            )
-        if conic.seconds > 2 and conic.solver == "ipm" and self.options.order is None:
-            self.pace = conic.seconds / estimate(program)[0]
-        self.step = step
-        return relaxation.interpret(conic)
-
-
-def _finite(seconds: float) -> float | None:
-    return None if math.isinf(seconds) else seconds

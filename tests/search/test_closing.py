@@ -13,13 +13,15 @@ import sympy as sp
 import opf_frontend as opf
 import polyopt
 from polyopt.certificate import Branch, SectorCut
-from polyopt.search.branching import Branching
-from polyopt.search.driver import _Driver
-from polyopt.search.frame import Frame
-from polyopt.search.hierarchy import solve_order
+from polyopt.search.moments.attempt import attempt
+from polyopt.search.moments.ladder import Ladder
+from polyopt.search.moments.range_choice import from_duals, tighten
 from polyopt.search.options import Options
+from polyopt.search.region import Region
 from polyopt.search.state import Search
-from polyopt.search.tightening import from_duals, tighten
+from polyopt.search.steps import branch
+from polyopt.search.steps.least_order import LeastOrder
+from polyopt.search.steps.tighten import Tighten
 from polyopt.search.verdict import conclude
 
 CASES = Path(__file__).parents[2] / "examples" / "cases"
@@ -42,15 +44,23 @@ def wb2():
 
 def after_order_one(problem, gap=1e-4, executor=None):
     options = Options(None, gap, 300, 8e9, "auto", "auto", True, None, None, executor)
-    driver = _Driver(Search(problem, options))
-    driver.climb(solve_order(driver.search, driver.frame, 1))
-    assert not driver.search.is_closed
-    return driver
+    search = Search(problem, options)
+    search.region, ladder = Region.start(problem), Ladder(search)
+    LeastOrder(search, ladder).take(search.budget)
+    assert search.order == 1 and not search.is_closed
+    return search, ladder
+
+
+def alone(kind, search, ladder):
+    step = kind(search, ladder)
+    while not search.is_over and step.fits(search.budget):
+        step.take(search.budget)
+    return search
 
 
 def verified(search, tmp_path):
     result = conclude(search, interrupted=False)
-    result.certificate.save(tmp_path / "proof.json")
+    polyopt.Certificate.of(result.certificate).save(tmp_path / "proof.json")
     loaded = polyopt.Certificate.load(tmp_path / "proof.json")
     assert loaded.verify(search.problem)
     assert loaded.bound >= result.bound
@@ -58,9 +68,7 @@ def verified(search, tmp_path):
 
 
 def branched(problem, tmp_path, executor=None):
-    driver = after_order_one(problem, executor=executor)
-    Branching(driver.search, driver.frame, *driver.ladder[0]).run()
-    return verified(driver.search, tmp_path)
+    return verified(alone(branch.Branch, *after_order_one(problem, executor=executor)), tmp_path)
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5])
@@ -90,39 +98,39 @@ def test_branching_on_complex_variables_without_phase_invariance(tmp_path):
 
 
 def test_tightening_alone_closes_wb2(tmp_path):
-    driver = after_order_one(wb2())
-    driver.narrow()
-    result = verified(driver.search, tmp_path)
+    result = verified(alone(Tighten, *after_order_one(wb2())), tmp_path)
     assert result.status == "optimal"
     assert 905.63 < result.bound <= 905.7283
     lemmas = [lemma for batch in result.certificate.root.steps for lemma in batch]
     assert any(isinstance(lemma, SectorCut) for lemma in lemmas)
 
 
-def assert_keeps_the_best_point(search, frame):
-    lemmas = [lemma for batch in frame.steps for lemma in batch]
+def assert_keeps_the_best_point(search, region):
+    lemmas = [lemma for batch in region.steps for lemma in batch]
     assert lemmas
     point = search.incumbent.best.point.tolist()
     assert min(complex(lemma.polynomial.evaluate(point)).real for lemma in lemmas) > -1e-8
 
 
 def test_local_tightening_keeps_the_optimum():
-    driver = after_order_one(opf.formulate(opf.load("case60_c__api")).problem)
+    search, ladder = after_order_one(opf.formulate(opf.load("case60_c__api")).problem)
     # Told that a whole solve is slow, it turns to local relaxations.
-    frame = tighten(driver.search, driver.frame, driver.ladder[0].recipe, 100.0, driver.scores, 1.0)
-    assert_keeps_the_best_point(driver.search, frame)
+    slow = ladder.rungs[0]._replace(seconds=100.0)
+    region = tighten(search, search.region, slow, ladder.scores, 1.0, search.budget)
+    assert_keeps_the_best_point(search, region)
 
 
 def test_large_multipliers_narrow_ranges_without_a_solve():
-    driver = after_order_one(opf.formulate(opf.load("case39_epri")).problem, gap=1e-6)
-    search = driver.search
-    driver.frame = Frame.start(search.problem, Fraction(search.incumbent.cost + 0.1))
+    search, ladder = after_order_one(opf.formulate(opf.load("case39_epri")).problem, gap=1e-6)
+    before = search.region = Region.start(search.problem, Fraction(search.incumbent.cost + 0.1))
     search.claim = None
-    frame = from_duals(driver.frame, driver.solve_again(driver.ladder[0].recipe))
-    assert_keeps_the_best_point(search, frame)
-    assert frame.problem.variables != driver.frame.problem.variables
-    for lemma in frame.steps[0]:
-        lemma.check(driver.frame.problem)
+    region = from_duals(
+        before, attempt(search, before.relax(ladder.rungs[0].recipe), "", search.budget)
+    )
+    assert_keeps_the_best_point(search, region)
+    assert region.problem.variables != before.problem.variables
+    for lemma in region.steps[0]:
+        lemma.check(before.problem)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import opf_frontend as opf
 import polyopt
 from polyopt import Equality, Inequality, Polynomial, Variable
 from polyopt.modelling.relaxation import Relaxation
-from polyopt.search.frame import Frame
+from polyopt.search.region import Region
 from polyopt.sparsity.planner import maximal
 from polyopt.sparsity.recipe import Recipe
 from polyopt.sparsity.upgrades import find_upgrades
@@ -29,7 +29,7 @@ def ring(seed, size=6):
 
 
 def order_one_and_a_half(problem):
-    structure = Frame.start(problem).structure()
+    structure = Region.start(problem).structure()
     base = structure.clique_patches(1)
     upgrades = [u for u in find_upgrades(structure, base) if u.partial]
     patches = maximal([*base, *(patch for u in upgrades for patch in u.patches)])

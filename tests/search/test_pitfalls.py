@@ -108,7 +108,7 @@ def test_sign_assumptions_are_honoured():
     assert_optimal(polyopt.minimize(t, [t >= 0]), 0, [(0,)])
 
 
-@pytest.mark.parametrize("assumption", ["integer", "positive"])
+@pytest.mark.parametrize("assumption", ["irrational", "positive"])
 def test_other_assumptions_are_refused_by_name(assumption):
     with pytest.raises(polyopt.InputError, match=assumption):
         polyopt.minimize(sp.Symbol("t", **{assumption: True}) ** 2)

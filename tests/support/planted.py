@@ -10,7 +10,7 @@ from polyopt import Cone, Equality, Inequality, MatrixInequality, Polynomial, Pr
 from polyopt.algebra.monomial import letter, monomials_up_to
 from polyopt.algebra.scalar import ComplexRational, exact
 from polyopt.prover.bounds import prove
-from polyopt.search.frame import Frame
+from polyopt.search.region import Region
 
 FAMILIES = (
     "boxed",
@@ -178,7 +178,7 @@ def trial(seed, time_limit):
     result = polyopt.solve(case.problem, gap=GAP, time_limit=time_limit, solver=solver)
     faults = list(_faults(case, result))
 
-    problem = Frame.start(case.problem).problem
+    problem = Region.start(case.problem).problem
     relaxation = problem.relax(problem.least_order, scale=True)
     stopping = "scs" if solver == "scs" else "auto"
     iterations = rng.randint(1, 8) * (10 if stopping == "scs" else 1)

@@ -1,8 +1,6 @@
 """Proves tighter ranges, one relaxation solve for each end. This runs in a worker."""
 
-import math
-import time
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,14 +12,16 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import Proof
 from polyopt.prover.bounds import prove
 from polyopt.relaxation.relaxation import Relaxation
-from polyopt.search.frame import Frame
-from polyopt.search.widening import widened
+from polyopt.runtime import Budget, OutOfTime
+from polyopt.sdp.interior import widened
+from polyopt.search.moments.attempt import WIDENING
+from polyopt.search.region import Region
 from polyopt.sparsity.choice import reduced
 from polyopt.sparsity.recipe import Recipe
 from polyopt.sparsity.structure import Structure
 
-_MARGIN = 1e-9
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-7  # a range needs fewer digits than a bound on the cost
+_ANGLE_LOSS = 1e-5  # the most by which a proven half plane may miss the origin
 
 
 class Aim(NamedTuple):
@@ -36,10 +36,10 @@ class Aim(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Narrowing:
+class RangeJob:
     """Aims on the relaxation of a recipe: the whole one, or the local one ``within``."""
 
-    frame: Frame
+    region: Region
     recipe: Recipe
     within: frozenset[int] | None
     aims: tuple[Aim, ...]
@@ -47,45 +47,39 @@ class Narrowing:
     seconds: float
 
 
-def narrow(job: Narrowing) -> list[Proof]:
-    """Return checked lemmas about the frame's problem. The last may show it to be empty."""
-    deadline = time.monotonic() + job.seconds
-    proofs = []
-    for aim, relaxation in _relaxations(job):
-        seconds = deadline - time.monotonic()
-        if seconds <= 0:
-            break
-        proof = _prove(relaxation, aim, job.solver, seconds)
-        if proof is not None:
-            proofs.append(proof)
-            if proof.bound is None:
-                break
+def prove_ranges(job: RangeJob) -> list[Proof]:
+    """Return checked lemmas about the region's problem. The last may show it to be empty."""
+    region = job.region if job.within is not None else job.region.with_cutoff_imposed()
+    budget, shared, proofs = Budget(job.seconds), None, []
+    with suppress(OutOfTime):
+        for aim in job.aims:
+            if shared is None or not region.is_bounded:
+                shared = budget.enforce(_relax, job, region, aim)
+            try:
+                relaxation = budget.enforce(shared.with_objective, aim.target)
+            except KeyError:  # Nothing in this relaxation constrains the target.
+                continue
+            if (proof := _prove(relaxation, aim, job.solver, budget)) is not None:
+                proofs.append(proof)
+                if proof.bound is None:
+                    break
     return proofs
 
 
-def _relaxations(job: Narrowing) -> Iterator[tuple[Aim, Relaxation]]:
-    frame = job.frame if job.within is not None else job.frame.with_cutoff_imposed()
-    shared = None
-    for aim in job.aims:
-        if shared is None or not frame.is_bounded:
-            # Without ranges the bases must be pruned, and that depends on the objective.
-            problem = frame.problem.with_objective(aim.target)
-            structure = Structure(problem, frame.scaling(), retired=frame.retired, signs=False)
-            plan = job.recipe.plan(structure, job.within)
-            plan = plan if frame.is_bounded else reduced(structure, plan)
-            shared = Relaxation(problem, plan, structure.scaling)
-        try:
-            yield aim, shared.with_objective(aim.target)
-        except KeyError:  # Nothing in this relaxation constrains the target.
-            continue
+def _relax(job: RangeJob, region: Region, aim: Aim) -> Relaxation:
+    # Without ranges the bases must be pruned, and that depends on the objective.
+    problem = region.relaxed.with_objective(aim.target)
+    structure = Structure(problem, region.scaling(), retired=region.retired, signs=False)
+    plan = job.recipe.plan(structure, job.within)
+    plan = plan if region.is_bounded else reduced(structure, plan)
+    return Relaxation(problem, plan, structure.scaling)
 
 
-def _prove(relaxation: Relaxation, aim: Aim, solver: str, seconds: float) -> Proof | None:
-    program = widened(relaxation.program, _MARGIN)
+def _prove(relaxation: Relaxation, aim: Aim, solver: str, budget: Budget) -> Proof | None:
+    program = widened(relaxation.program, WIDENING)
     if aim.unit is not None:
         program = _homogenized(program, relaxation.linear_forms([aim.unit]).toarray().ravel())
-    limit = None if math.isinf(seconds) else seconds
-    conic = sdp.solve(program, solver, tolerance=_TOLERANCE, time_limit=limit)
+    conic = sdp.solve(program, solver, tolerance=_TOLERANCE, time_limit=budget.time_limit)
     if conic.interrupted:
         raise KeyboardInterrupt
     is_empty = conic.status == sdp.ConicStatus.INFEASIBLE and aim.unit is None
@@ -96,8 +90,10 @@ def _prove(relaxation: Relaxation, aim: Aim, solver: str, seconds: float) -> Pro
     if aim.unit is not None:
         relaxation = relaxation.with_objective(aim.target - aim.unit * float(conic.z[0]))
         rows = np.delete(conic.z, [0, program.zero])
-        conic, needed = replace(conic, y=conic.y[1:], z=rows), -1e-5
-    proof = prove(relaxation, relaxation.interpret(conic), time_limit=limit)
+        conic, needed = replace(conic, y=conic.y[1:], z=rows), -_ANGLE_LOSS
+    proof = prove(
+        relaxation, relaxation.interpret(conic), time_limit=budget.time_limit, budget=budget
+    )
     return proof if proof is not None and (proof.bound is None or proof.bound > needed) else None
 
 

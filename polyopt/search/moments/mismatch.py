@@ -3,8 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from polyopt.algebra.monomial import is_conjugate_letter, variable_of
 from polyopt.relaxation import Moments, words
 from polyopt.sparsity.structure import Structure
+
+# A cone repeats its variables' terms in each component, and is no equation, so it counts less.
+_CONE_WEIGHT = 0.15
 
 
 class Mismatch:
@@ -16,9 +20,10 @@ class Mismatch:
     def __init__(self, structure: Structure) -> None:
         self._scaling = scaling = structure.scaling
         polynomials = [scaling.apply(q) for f in structure.footprints for q in f.polynomials]
-        # A cone repeats its variables' terms in each component, and is no equation: count it less.
         weights = [
-            0.15 if f.kind == "cone" else 1.0 for f in structure.footprints for _ in f.polynomials
+            _CONE_WEIGHT if f.kind == "cone" else 1.0
+            for f in structure.footprints
+            for _ in f.polynomials
         ]
         terms = [q.terms for q in polynomials]
         cost = {m: c for m, c in scaling.apply(structure.problem.cost).terms.items() if len(m) > 1}
@@ -35,12 +40,16 @@ class Mismatch:
         ]
         rows, columns, values = zip(*cells, strict=True) if cells else ((), (), ())
         self._monomials = list(place)
-        self._words = words.to_words(self._monomials)
+        spelled = words.to_words(self._monomials)
+        alphabet, places = np.unique(spelled, return_inverse=True)
+        places = places.reshape(spelled.shape)
+        self._variables = np.array([variable_of(a) for a in alphabet.tolist()], int)[places]
+        self._conjugated = np.array([is_conjugate_letter(a) for a in alphabet.tolist()])[places]
         shape = len(terms), len(place)
         self._forms = sparse.csr_array((np.array(values, complex), (rows, columns)), shape=shape)
-        owner, slot = np.nonzero(self._words != words.BLANK)
+        owner, slot = np.nonzero(spelled != words.BLANK)
         letters = sparse.csr_array(
-            (np.ones(len(owner)), (owner, self._words[owner, slot] >> 2)),
+            (np.ones(len(owner)), (owner, self._variables[owner, slot])),
             shape=(len(place), len(structure.problem.variables)),
         )
         shares = abs(self._forms) @ letters
@@ -51,7 +60,7 @@ class Mismatch:
         scaled = np.append(point.astype(complex), 1.0)
         for i, (shift, scale) in self._scaling.maps.items():
             scaled[i] = (scaled[i] - float(shift)) / float(scale)
-        factors = scaled[np.minimum(self._words >> 2, len(point))]
-        values = np.where(self._words & 1, factors.conj(), factors).prod(axis=1)
+        factors = scaled[np.minimum(self._variables, len(point))]
+        values = np.where(self._conjugated, factors.conj(), factors).prod(axis=1)
         errors = np.array([moments.get(m) for m in self._monomials], complex) - values
         return self._shares @ np.abs(self._forms @ np.nan_to_num(errors))

@@ -6,11 +6,15 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
+from polyopt.algebra.monomial import hermitian_pair, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import sector_cuts
-from polyopt.search.frame import Frame
+from polyopt.search.region import Region
 
 Pair = tuple[int, int]
+
+WIDEST = 3.0  # radians; a sector that is nearly a half plane has no useful cut, and no tangent
+_THROUGH_ORIGIN = 1e-4  # a half plane's offset, as proven angles have, relative to its slope
 
 
 class Sector(NamedTuple):
@@ -27,17 +31,18 @@ def half_plane(pair: Pair, centre: float) -> Polynomial:
     return Polynomial.hermitian([(*pair, cmath.rect(1.0, -centre))])
 
 
-def find_sectors(frame: Frame) -> dict[Pair, Sector]:
+def find_sectors(region: Region) -> dict[Pair, Sector]:
     centres = defaultdict(list)
-    for k, inequality in enumerate(frame.problem.inequalities):
+    for k, inequality in enumerate(region.problem.inequalities):
         terms = inequality.polynomial.terms
-        if k in frame.retired or len(terms) - (() in terms) != 2:
+        if k in region.retired or len(terms) - (() in terms) != 2:
             continue
         w = min(m for m in terms if m)
-        if len(w) == 2 and (w[0] & 3, w[1] & 3) == (2, 3) and w[0] >> 2 != w[1] >> 2:
+        i, j = variable_of(w[0]), variable_of(w[-1])
+        if i != j and w == hermitian_pair(i, j):
             slope = complex(terms[w])
-            if abs(terms.get((), 0)) <= 1e-4 * abs(slope):
-                centres[w[0] >> 2, w[1] >> 2].append((-cmath.phase(slope) % math.tau, k))
+            if abs(terms.get((), 0)) <= _THROUGH_ORIGIN * abs(slope):
+                centres[i, j].append((-cmath.phase(slope) % math.tau, k))
     return {pair: _intersection(sorted(own)) for pair, own in centres.items()}
 
 
@@ -49,16 +54,16 @@ def _intersection(centres: list[tuple[float, int]]) -> Sector:
     return Sector(last - math.pi / 2, first - math.tau + math.pi / 2, (a, b), implied)
 
 
-def with_cuts(frame: Frame, variables: Collection[int]) -> Frame:
+def with_cuts(region: Region, variables: Collection[int]) -> Region:
     """Renew the cuts of every sector that involves one of the variables."""
     cuts, renewed = [], set()
     retired: list[int] = []
-    for pair, sector in find_sectors(frame).items():
-        if (pair[0] in variables or pair[1] in variables) and 0 < sector.high - sector.low < 3:
+    for pair, sector in find_sectors(region).items():
+        if (pair[0] in variables or pair[1] in variables) and 0 < sector.high - sector.low < WIDEST:
             retired += sector.implied
-            fresh = sector_cuts(frame.problem, *sector.ends)
+            fresh = sector_cuts(region.problem, *sector.ends)
             cuts += fresh
             renewed.update([frozenset(pair)] if fresh else [])
-    inequalities = frame.problem.inequalities
-    retired += [k for k in frame.cuts if inequalities[k].polynomial.variables in renewed]
-    return frame.retiring(retired).with_cuts(cuts)
+    inequalities = region.problem.inequalities
+    retired += [k for k in region.cuts if inequalities[k].polynomial.variables in renewed]
+    return region.retiring(retired).with_cuts(cuts)

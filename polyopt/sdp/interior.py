@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyopt.sdp import ConicProgram
+from polyopt.sdp.program import ConicProgram
 
 
 def widened(program: ConicProgram, margin: float) -> ConicProgram:

@@ -1,6 +1,5 @@
 """The door to the search: its options, checked."""
 
-import math
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -11,12 +10,15 @@ import numpy as np
 from polyopt.errors import InputError
 from polyopt.problem.program import Problem
 from polyopt.result import Progress, Result
-from polyopt.runtime import interruptible, thread_limit
-from polyopt.sdp import check_solver_name
+from polyopt.runtime import Budget, interruptible, thread_limit
+from polyopt.sdp import check_solver_name, prepare
 from polyopt.search.display import ProgressLine
 from polyopt.search.driver import run
 from polyopt.search.options import Options
-from polyopt.sparsity.choice import DEFAULT_MEMORY_LIMIT, check_choice
+from polyopt.sparsity.choice import check_choice
+
+# Loading the libraries counts towards the limit, unless it has taken more than this share of it.
+_LOADING_SHARE = 0.2
 
 
 def solve(
@@ -56,6 +58,7 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a polyopt.Problem, not {problem!r:.60}; see minimize")
+    budget = Budget.checked(time_limit, memory_limit)
     check_choice(problem, order, sparsity)
     check_solver_name(solver)
     if progress is None:
@@ -64,8 +67,8 @@ def solve(
     options = Options(
         order=None if order is None else int(order),
         gap=gap,
-        time_limit=math.inf if time_limit is None else time_limit,
-        memory_limit=DEFAULT_MEMORY_LIMIT if memory_limit is None else memory_limit,
+        time_limit=budget.seconds,
+        memory_limit=budget.memory,
         sparsity=sparsity,
         solver=solver,
         prove=prove,
@@ -75,7 +78,11 @@ def solve(
     )
     try:
         with thread_limit(threads), interruptible():
-            return run(problem, options, [as_point(problem, start) for start in starts])
+            points = [as_point(problem, start) for start in starts]
+            prepare(solver)
+            if budget.elapsed > _LOADING_SHARE * budget.seconds:
+                budget = Budget(time_limit, memory_limit)
+            return run(problem, options, points, budget)
     finally:
         if line is not None:
             line.close()

@@ -1,4 +1,4 @@
-"""A problem as narrowed by the lemmas proven so far."""
+"""The part of the feasible set that is still in play: a problem, narrowed by lemmas."""
 
 from __future__ import annotations
 
@@ -7,23 +7,29 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
+from polyopt.algebra.monomial import variable_of, variables_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.tree import Lemma, under_cutoff
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem, as_bound
 from polyopt.prover.implication import LARGEST
 from polyopt.prover.ranges import implied_ranges, is_bounded
+from polyopt.relaxation.relaxation import Relaxation
+from polyopt.runtime import Budget
+from polyopt.sparsity.choice import reduced
+from polyopt.sparsity.recipe import Recipe
 from polyopt.sparsity.structure import Structure
 
 _GROWTH = 1e4  # of a term of the cost over the ranges, relative to the cost at a good point
-_FAR = 8
+_FAR = 8  # times the size of a good point; a bound further out says nothing of its scale
 
 
 @dataclass(frozen=True)
-class Frame:
+class Region:
     """``problem`` is the original under ``cutoff``, with the batches ``steps`` assumed in turn.
 
     ``retired`` lists the inequalities that later ones imply. They keep their numbers, since
@@ -39,14 +45,16 @@ class Frame:
     cutoff_position: int | None = None
 
     @staticmethod
-    def start(problem: Problem, cutoff: Fraction | None = None) -> Frame:
+    def start(
+        problem: Problem, cutoff: Fraction | None = None, budget: Budget | None = None
+    ) -> Region:
+        """Assume the cutoff, and the implied ranges that are found within the budget."""
         narrowed, count = under_cutoff(problem, cutoff), len(problem.inequalities)
-        frame = Frame(narrowed, cutoff)
+        region = Region(narrowed, cutoff)
         if len(narrowed.inequalities) > count:
-            frame = replace(frame, cutoff_position=count, retired=frozenset([count]))
-        for batch in implied_ranges(frame.problem):
-            frame = frame.with_lemmas(batch)
-        variables = frame.problem.variables
+            region = replace(region, cutoff_position=count, retired=frozenset([count]))
+        region = region.with_implied_ranges(budget)
+        variables = region.problem.variables
         implied = []
         for k, inequality in enumerate(problem.inequalities):
             if len(inequality.polynomial.terms) <= 2 and (found := as_bound(inequality.polynomial)):
@@ -54,35 +62,46 @@ class Frame:
                 end = variables[index].lower if is_lower else variables[index].upper
                 if end is not None and (end >= value if is_lower else end <= value):
                     implied.append(k)
-        return frame.retiring(implied)
+        return region.retiring(implied)
 
-    @property
+    @cached_property
+    def relaxed(self) -> Problem:
+        """The problem that relaxations are built from, with the equations of its integers."""
+        return self.problem.with_integer_equations()
+
+    @cached_property
     def is_bounded(self) -> bool:
         return all(map(is_bounded, self.problem.variables))
 
-    def with_lemmas(self, batch: Sequence[Lemma]) -> Frame:
+    def with_lemmas(self, batch: Sequence[Lemma]) -> Region:
         if not batch:
             return self
         problem = self.problem.assuming([lemma.polynomial for lemma in batch])
         return replace(self, problem=problem, steps=(*self.steps, tuple(batch)))
 
-    def case(self, assumption: Polynomial) -> Frame:
+    def with_implied_ranges(self, budget: Budget | None = None) -> Region:
+        region = self
+        for batch in implied_ranges(self.problem, budget):
+            region = region.with_lemmas(batch)
+        return region
+
+    def case(self, assumption: Polynomial) -> Region:
         """Return one side of a branch. Its steps start afresh, as those of a node of its own."""
         return replace(self, problem=self.problem.assuming([assumption]), steps=())
 
-    def with_cuts(self, cuts: Sequence[Lemma]) -> Frame:
-        frame = self.with_lemmas(cuts)
-        added = range(len(self.problem.inequalities), len(frame.problem.inequalities))
-        return replace(frame, cuts=(self.cuts - self.retired).union(added))
+    def with_cuts(self, cuts: Sequence[Lemma]) -> Region:
+        region = self.with_lemmas(cuts)
+        added = range(len(self.problem.inequalities), len(region.problem.inequalities))
+        return replace(region, cuts=(self.cuts - self.retired).union(added))
 
-    def retiring(self, positions: Iterable[int]) -> Frame:
+    def retiring(self, positions: Iterable[int]) -> Region:
         return replace(self, retired=self.retired.union(positions))
 
-    def with_cutoff_imposed(self) -> Frame:
+    def with_cutoff_imposed(self) -> Region:
         return replace(self, retired=self.retired - {self.cutoff_position})
 
-    def without_history(self) -> Frame:
-        """Return the frame without its lemmas' proofs, which a worker has no need of."""
+    def without_history(self) -> Region:
+        """Return the region without its lemmas' proofs, which a worker has no need of."""
         return replace(self, steps=())
 
     def scaling(self, near: np.ndarray | None = None) -> Scaling:
@@ -94,8 +113,13 @@ class Frame:
 
         return fitted(self.problem, near)
 
-    def structure(self, near: np.ndarray | None = None) -> Structure:
-        return Structure(self.problem, self.scaling(near), retired=self.retired)
+    def structure(self, near: np.ndarray | None = None, signs: bool = True) -> Structure:
+        return Structure(self.relaxed, self.scaling(near), retired=self.retired, signs=signs)
+
+    def relax(self, recipe: Recipe, structure: Structure | None = None) -> Relaxation:
+        structure = structure or self.structure()
+        plan = reduced(structure, recipe.plan(structure))
+        return Relaxation(self.relaxed, plan, structure.scaling)
 
     def around(self, point: np.ndarray) -> Structure | None:
         """Return a structure fitted to a good point, without the bounds that are far from it.
@@ -116,15 +140,14 @@ def _without_far_bounds(problem: Problem, point: np.ndarray) -> Problem:
     ]
     variables, terms = list(problem.variables), problem.cost.terms
     limit = _GROWTH * max(1.0, abs(problem.cost.evaluate(point.tolist())))
-    steep = {
-        a >> 2
+    steep = variables_of(
+        m
         for m, c in terms.items()
-        if len(m) > 1 and math.prod([reach[a >> 2] for a in m], start=abs(c)) > limit
-        for a in m
-    }
+        if len(m) > 1 and math.prod([reach[variable_of(a)] for a in m], start=abs(c)) > limit
+    )
     for i in steep:
         v, x = variables[i], float(point[i].real)
-        if not v.is_complex:
+        if not (v.is_complex or v.is_integer):
             far = _FAR * max(1.0, abs(x))
             lower = None if v.lower is None or v.lower < x - far else v.lower
             upper = None if v.upper is None or v.upper > x + far else v.upper

@@ -1,0 +1,1 @@
+"""What the steps that use moment relaxations are made of."""

@@ -1,0 +1,168 @@
+"""One order for the whole problem: by terms, on cliques, and again where accuracy was poor."""
+
+import math
+from contextlib import suppress
+
+from polyopt.algebra.monomial import letter
+from polyopt.errors import TooLargeError
+from polyopt.problem.program import Problem
+from polyopt.relaxation.relaxation import Relaxation
+from polyopt.runtime import Budget, OutOfTime
+from polyopt.sdp import ConicStatus
+from polyopt.search.moments.attempt import WIDENING, Outcome, attempt, build, excess, fits
+from polyopt.search.moments.points import find_points
+from polyopt.search.state import Search
+from polyopt.sparsity.choice import (
+    TERM_SPARSITIES,
+    check_size,
+    reduced,
+    term_relaxations,
+    uniform_patches,
+)
+from polyopt.sparsity.planner import make_plan
+from polyopt.sparsity.structure import Structure
+from polyopt.sparsity.upgrades import effort
+
+_POOR_ACCURACY = 1e-6  # the default gap; a solve that is worse is worth repeating otherwise
+_SECONDS_PER_TERM = 2.5e-5  # to build, solve and prove the sparsest relaxations, those of networks
+_BUILDING_SHARE = 0.4  # of the time; a relaxation that takes longer to build cannot be proven
+# Predictions err by about this factor, and half of a solve still gives some bound.
+_HOPELESS = 2.5
+_BYTES_PER_ENTRY = 8  # of the Schur complement
+
+
+def solve_order(search: Search, order: int, budget: Budget) -> Outcome:
+    """Solve one order. Raises `TooLargeError` or `OutOfTime` if no relaxation of it fits."""
+    try:
+        return _solve_order(search, order, budget)
+    except OverflowError as error:
+        raise TooLargeError(
+            f"at order {order}, a term passes 1e308 over the ranges of its variables; "
+            "rescale the problem, or leave out bounds that stand for infinity"
+        ) from error
+
+
+def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
+    region, sparsity = search.region, search.options.sparsity
+    outcome: Outcome | None = None
+
+    def is_affordable(relaxation: Relaxation) -> bool:
+        if outcome is not None:
+            return fits(search, relaxation, budget)
+        # The prediction is for our own solver.
+        is_ours = search.options.solver in ("auto", "ipm") and math.isfinite(budget.seconds)
+        is_last_chance = budget.remaining * _HOPELESS > search.remaining
+        limit = _HOPELESS if is_last_chance else 1.0
+        return not is_ours or excess(search, relaxation, budget)[0] <= limit
+
+    by_terms = term_relaxations(region.relaxed, order, sparsity, budget.memory, region.retired)
+    try:
+        while sparse := build(search, budget.share(_BUILDING_SHARE), lambda: next(by_terms, None)):
+            if not is_affordable(sparse):
+                raise OutOfTime
+            outcome = _attempt(search, sparse, f"order {order}, by terms", budget)
+            if search.is_over:
+                return outcome
+        if outcome is not None and sparsity in TERM_SPARSITIES:
+            return outcome
+        whole = build(
+            search, budget.share(_BUILDING_SHARE), lambda: _on_cliques(search, order, budget)
+        )
+        if not is_affordable(whole):
+            raise OutOfTime
+    except (TooLargeError, OutOfTime):
+        if outcome is None:
+            raise
+        return outcome
+    outcome = _attempt(search, whole, f"order {order}", budget)
+    with suppress(OutOfTime):
+        return _recentred(search, outcome, budget)
+    return outcome
+
+
+def _recentred(search: Search, outcome: Outcome, budget: Budget) -> Outcome:
+    """Solve the order again around the best point, if poor scales may have kept the gap open."""
+    best, old, conic = search.incumbent.best, outcome.solution.relaxation, outcome.solution.conic
+    if best is None or search.is_over or outcome.seconds > budget.remaining or _is_literal(search):
+        return outcome
+    loss = abs(conic.dual_objective - outcome.bound)
+    if conic.accuracy < _POOR_ACCURACY and loss < search.tolerance / 2:
+        return outcome
+
+    def around_best() -> Relaxation | None:
+        structure = search.region.around(best.point)
+        if structure is None or structure.scaling == old.scaling:
+            return None
+        plan = reduced(structure, make_plan(structure, old.plan.patches))
+        return Relaxation(search.region.relaxed, plan, structure.scaling)
+
+    relaxation = build(search, budget, around_best)
+    if relaxation is None or not fits(search, relaxation, budget):
+        return outcome
+    second = _attempt(search, relaxation, f"order {old.order}, recentred", budget)
+    return second if second.bound > outcome.bound else outcome
+
+
+def _attempt(search: Search, relaxation: Relaxation, step: str, budget: Budget) -> Outcome:
+    outcome = attempt(search, relaxation, step, budget)
+    find_points(search, outcome, budget)
+    conic = outcome.solution.conic
+    loss = abs(conic.dual_objective - outcome.bound) / max(1.0, abs(conic.dual_objective))
+    is_poor = conic.status == ConicStatus.STALLED and max(conic.accuracy, loss) > _POOR_ACCURACY
+    has_time = not search.is_over and outcome.seconds < budget.remaining
+    if is_poor and search.region.is_bounded and has_time:
+        second = attempt(search, relaxation, f"{step}, widened", budget, margin=WIDENING)
+        if second.bound > outcome.bound:
+            find_points(search, second, budget)
+            return second
+    return outcome
+
+
+def _structure(search: Search) -> Structure:
+    # A point from a blind start says nothing of the scales, until a relaxation has had its say.
+    best = search.incumbent.best if "solve" in search.timings else None
+    structure = search.region.structure(None if best is None else best.point)
+    return Structure(search.problem, structure.scaling) if _is_literal(search) else structure
+
+
+def _is_literal(search: Search) -> bool:
+    """Whether the textbook relaxation is asked for, which needs no ball constraint from us."""
+    options, problem = search.options, search.problem
+    is_asked = options.order is not None and options.sparsity == "dense"
+    return is_asked and not any(v.is_integer for v in problem.variables) and _has_ball(problem)
+
+
+def _on_cliques(search: Search, order: int, budget: Budget) -> Relaxation:
+    structure = _structure(search)
+    patches = uniform_patches(structure, order, search.options.sparsity)
+    check_size(structure, patches, budget.memory)
+    plan = reduced(structure, make_plan(structure, patches))
+    return Relaxation(search.region.relaxed, plan, structure.scaling)
+
+
+def building_seconds(problem: Problem) -> float:
+    """Predict the least that any relaxation takes, from the length of the problem alone."""
+    polynomials = (problem.objective, *problem.constraint_polynomials())
+    return _SECONDS_PER_TERM * sum(len(p.terms) for p in polynomials)
+
+
+def predicted_seconds(search: Search, order: int) -> float:
+    """Predict roughly what an order would take, without building it."""
+    structure = _structure(search)
+    patches = uniform_patches(structure, order, search.options.sparsity)
+    counts = [structure.moment_count(patch) for patch in patches]
+    if _BYTES_PER_ENTRY * sum(count**2 for count in counts) > search.budget.memory:
+        return math.inf
+    # Sign symmetry and equalities such as x**2 = 1 each remove about half of the moments counted.
+    has_equalities = not structure.symmetry.phase and bool(structure.problem.equalities)
+    saving = (1 + bool(structure.symmetry.signs)) * (1 + has_equalities)
+    return sum(effort(count / saving) for count in counts)
+
+
+def _has_ball(problem: Problem) -> bool:
+    squares = {(letter(i), letter(i)) for i in range(len(problem.variables))}
+    return any(
+        c.polynomial.terms.keys() - {()} == squares
+        and all(c.polynomial.terms[m].real < 0 for m in squares)
+        for c in problem.inequalities
+    )

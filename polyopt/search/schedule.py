@@ -1,0 +1,90 @@
+"""Shares the time between rival ways of closing the gap, in favour of the one that is winning."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from polyopt.runtime import Budget
+from polyopt.search.state import Search
+from polyopt.search.step import NEVER, Step
+
+# Among rivals, a turn is given this many seconds, or this share of its track's time so far. So a
+# rival never waits long, and a step that has to start again in a longer turn wastes a fixed share.
+_FIRST_SLICE, _SLICE_SHARE = 0.5, 0.5
+_MARGIN = 1.5  # times its predicted cost, for a step that needs more than a slice
+# The time that a track gets for each second of the leader's: if its bound still rises, and if not.
+_TRAILING, _STALLED = 1 / 3, 1 / 10
+_LOOKAHEAD = 2  # a bound is expected to gain this many times what it did in the last half
+
+
+class Track:
+    """Steps that work towards one proof, the preferred ones first, and how its bound has risen."""
+
+    def __init__(self, *steps: Step) -> None:
+        self.steps = steps
+        self._history = [(0.0, -math.inf)]  # the seconds spent, and the track's own bound by then
+
+    @property
+    def spent(self) -> float:
+        return self._history[-1][0]
+
+    @property
+    def gain(self) -> float:
+        """What the bound has gained in the last half of the track's time."""
+        earlier = bisect.bisect(self._history, (self.spent / 2, math.inf)) - 1
+        bounds = [bound for _, bound in self._history[earlier:] if math.isfinite(bound)]
+        return bounds[-1] - bounds[0] if bounds else 0.0
+
+    @property
+    def outlook(self) -> float:
+        return self._history[-1][1] + _LOOKAHEAD * self.gain
+
+    def note(self, seconds: float, bound: float) -> None:
+        self._history.append((self.spent + seconds, max(bound, self._history[-1][1])))
+
+
+class Turn(NamedTuple):
+    track: Track
+    step: Step
+    cost: float  # as predicted
+    seconds: float  # as granted
+
+    def take(self, search: Search) -> None:
+        budget, search.offered = search.budget.part(self.seconds), -math.inf
+        self.step.take(budget)
+        self.track.note(budget.elapsed, search.offered)
+
+
+def next_turn(tracks: Sequence[Track], budget: Budget) -> Turn | None:
+    """Choose the turn that would end first, if each track ran at a speed that suits its outlook.
+
+    A track without a rival gets all the time. No step is chosen whose cost exceeds what is left.
+    """
+    whole = [turn for track in tracks if (turn := _turn(track, budget, math.inf))]
+    if len(whole) <= 1:
+        return whole[0] if whole else None
+    slices = [(t.track, max(_FIRST_SLICE, _SLICE_SHARE * t.track.spent)) for t in whole]
+    turns = [turn for track, seconds in slices if (turn := _turn(track, budget, seconds))]
+    # A track whose bound has stopped holds no other back.
+    best = max((t.track.outlook for t in turns if t.track.gain > 0), default=-math.inf)
+
+    def end(turn: Turn) -> float:
+        track = turn.track
+        is_leading = track.outlook >= best or not track.spent
+        speed = 1.0 if is_leading else _TRAILING if track.gain > 0 else _STALLED
+        return (track.spent + turn.cost) / speed
+
+    return min(turns, key=end, default=None)
+
+
+def _turn(track: Track, budget: Budget, seconds: float) -> Turn | None:
+    """Offer the first step that fits in so many seconds, or else the cheapest that fits at all."""
+    least, cheapest = NEVER, None
+    for step in track.steps:
+        cost = step.estimate(budget)
+        if cost != NEVER and cost <= seconds:
+            return Turn(track, step, cost, max(seconds, _MARGIN * cost))
+        if cost < least:
+            least, cheapest = cost, step
+    return cheapest and Turn(track, cheapest, least, _MARGIN * least)

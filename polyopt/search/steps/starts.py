@@ -1,0 +1,88 @@
+"""Looks for feasible points without a relaxation's help, from the user's starts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from polyopt.runtime import Budget
+from polyopt.search.moments.ladder import CHEAP, Ladder
+from polyopt.search.moments.whole_order import building_seconds
+from polyopt.search.state import Search
+from polyopt.search.step import NEVER, Step
+
+# There may be no point at all. So if a relaxation fits, the first search gets the time of this
+# many of the quickest, and at most this share of the whole.
+_RELAXATIONS, _FIRST_SHARE = 2, 0.5
+
+
+class _FromStarts(Step):
+    def __init__(self, search: Search, starts: Sequence[np.ndarray]) -> None:
+        super().__init__(search)
+        self._starts = tuple(starts)
+
+
+class CheckStarts(_FromStarts):
+    """Takes the starts that are feasible as they stand."""
+
+    def cost(self, budget: Budget) -> float:
+        return 0.0
+
+    def run(self, budget: Budget) -> None:
+        incumbent = self.search.incumbent
+        for start in self._starts:
+            budget.check()
+            incumbent.offer(incumbent.local.check(start))
+        self.retire()
+
+
+class PolishStarts(_FromStarts):
+    """Searches locally from each start; once a point is known, for as long as a relaxation took."""
+
+    def __init__(self, search: Search, starts: Sequence[np.ndarray], ladder: Ladder) -> None:
+        super().__init__(search, starts)
+        self._ladder = ladder
+
+    def cost(self, budget: Budget) -> float:
+        search = self.search
+        is_wanted = search.incumbent.best is None or search.options.order is None
+        return 0.0 if is_wanted or search.spare_polish else NEVER
+
+    def run(self, budget: Budget) -> None:
+        if self.search.incumbent.best is not None and self._ladder.rungs:
+            budget = budget.part(max(self._ladder.rungs[0].seconds, CHEAP))
+        is_lost = self.search.incumbent.best is None and not self._ladder.rungs
+        self.search.polish(self._starts or ((_middle(self.search),) if is_lost else ()), budget)
+        self.retire()
+
+
+class FirstPoint(_FromStarts):
+    """Looks for one point before any relaxation, which could use up the time."""
+
+    def cost(self, budget: Budget) -> float:
+        return 0.0 if self.search.incumbent.best is None and not self.search.is_over else NEVER
+
+    def run(self, budget: Budget) -> None:
+        search = self.search
+        self.retire()
+        search.report("looking for a point")
+        relaxing = building_seconds(search.problem)
+        if relaxing < budget.remaining:
+            fair = max(CHEAP, _RELAXATIONS * relaxing)
+            budget = budget.part(min(fair, _FIRST_SHARE * budget.remaining))
+        for start in self._starts or (_middle(search),):
+            if search.incumbent.best is None:
+                search.polish((start,), budget)
+
+
+def _middle(search: Search) -> np.ndarray:
+    """Return the middle of the ranges. Complex variables are real there, and of middle size."""
+    values = []
+    for variable in search.region.problem.variables:
+        lower, upper = variable.lower, variable.upper
+        if variable.is_complex:
+            values.append(max(float((lower or 0) + (upper or lower or 2)) / 2, 0.0) ** 0.5)
+        elif lower is not None and upper is not None:
+            values.append(float((lower + upper) / 2))
+        else:
+            values.append(float(max(lower, 0) if lower is not None else min(upper or 0, 0)))
+    return np.array(values)
