@@ -48,9 +48,9 @@ def real_roots(
         raise InputError(f"method must be 'auto', 'exact' or 'moments', not {method!r:.40}")
     if method == "exact" and max_order is not None:
         raise InputError("max_order applies to the moments, not to method='exact'")
-    has_integers = any(variable.is_integer for variable in problem.variables)
+    needs_exact = bool(problem.nonzero) or any(v.is_integer for v in problem.variables)
     if method != "moments" and max_order is None:
-        is_alone = method == "exact" or has_integers
+        is_alone = method == "exact" or needs_exact
         share = budget.share(1 if is_alone else _EXACT_SHARE)
         try:
             roots = share.enforce(exact_roots, problem, share)
@@ -63,9 +63,9 @@ def real_roots(
         else:
             balls = list(zip(roots.points, roots.radii, strict=True))
             later: Any = partial(_certificate, problem, balls, solver, time_limit)
-            return replace(roots, certificate=None if has_integers else later)
-    if has_integers:
-        raise InputError("the moments cannot list whole numbers; leave out method and max_order")
+            return replace(roots, certificate=None if needs_exact else later)
+    if needs_exact:
+        raise InputError("integers and strict inequalities need the exact method")
     from polyopt.roots.moments import roots_by_moments
 
     return roots_by_moments(problem, max_order, solver, budget)

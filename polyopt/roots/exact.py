@@ -42,7 +42,9 @@ def exact_roots(problem: Problem, budget: Budget) -> Roots:
     kept = [
         root
         for root in found
-        if all(root.sign(p) >= 0 for p in conditions) and all(_is_whole(root, x) for x in whole)
+        if all(root.sign(p) >= 0 for p in conditions)
+        and all(root.sign(c.polynomial) for c in problem.nonzero)
+        and all(_is_whole(root, x) for x in whole)
     ]
     boxes = _disjoint_boxes(kept, count)
     order = sorted(range(len(kept)), key=cmp_to_key(lambda j, k: _compare(boxes[j], boxes[k])))
