@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational
 from polyopt.errors import InputError, TooLargeError
 from polyopt.formats import limits
+from polyopt.formats.arithmetic import Arithmetic
 from polyopt.formats.tokens import MAXIMIZE, MINIMIZE, Token
 
 INFINITIES = ("inf", "infinity", "oo", "∞")
-_FUNCTIONS = ("conj", "re", "im", "abs", "norm")
+_FUNCTIONS = ("conj", "re", "im", "abs", "norm", "sqrt", "min", "max")
 # Unless declared, these would silently become variables.
 _NO_VARIABLES = {
     *("sin", "cos", "tan", "exp", "log", "ln", "sqrt", "sum", "pi", "π", "nan", "and", "or", "for"),
@@ -40,7 +41,8 @@ class ExpressionParser:
         self.undeclared: dict[str, Token] = {}
         self.is_closed = False  # whether only declared names are allowed
         self._has_unit = False
-        self._products = 0.0
+        self.arithmetic = Arithmetic()
+        self.unused: dict[str, Token] = {}  # declared late, so perhaps misspelt
         self.start([])
 
     def start(self, tokens: list[Token]) -> None:
@@ -72,7 +74,27 @@ class ExpressionParser:
         self._has_unit |= is_complex
 
     def polynomial(self) -> Polynomial:
-        return _plain(self.sum())
+        return self.plain(self.sum())
+
+    def at(self, token: Token, operation: Callable[..., Polynomial], *operands: Any) -> Polynomial:
+        """Do arithmetic, with errors placed at a token."""
+        try:
+            return operation(*operands)
+        except InputError as error:
+            raise token.error(str(error), type(error)) from None
+
+    def multiply(self, left: Polynomial, right: Polynomial, token: Token) -> Polynomial:
+        return self.at(token, self.arithmetic.multiply, left, right)
+
+    def plain(self, value: Polynomial | Norm) -> Polynomial:
+        if isinstance(value, Polynomial):
+            return value
+        if len(value.parts) > 1:
+            return self.at(value.token, self.arithmetic.call, "root", [self._square(value)], 2)
+        return self.at(value.token, self.arithmetic.call, "abs", value.parts or [Polynomial()])
+
+    def _square(self, norm: Norm) -> Polynomial:
+        return Polynomial.sum(self.multiply(part, part, norm.token) for part in norm.parts)
 
     def sum(self) -> Polynomial | Norm:
         first = self.peek()
@@ -81,37 +103,33 @@ class ExpressionParser:
             terms.append(self._product())
         if len(terms) == 1:
             return terms[0]
-        total = Polynomial.sum(map(_plain, terms))
-        _require_short(_bits(total), first)
-        return total
+        return self.at(first, self.arithmetic.add, [*map(self.plain, terms)])
 
     def _product(self) -> Polynomial | Norm:
         value, after_division = self._signed(), False
         while True:
             token = self.peek()
             if self.take("/"):
-                divisor = _plain(self._signed())
-                if divisor.degree or not divisor:
-                    raise token.error("only division by a nonzero number gives a polynomial")
-                factor = Polynomial.constant(1) / divisor.terms[()]
+                factor = self.at(token, self.arithmetic.reciprocal, self.plain(self._signed()))
             elif self.take("*"):
-                factor = _plain(self._signed())
+                factor = self.plain(self._signed())
             elif token.kind in ("name", "("):
                 if after_division:
                     raise token.error("a/b c is ambiguous; write a/b*c or a/(b*c)")
-                factor = _plain(self._power())
+                factor = self.plain(self._power())
             elif token.kind == "number":
                 raise token.error(f"expected an operator before {token}")
             else:
                 return value
-            value, after_division = self.multiply(_plain(value), factor, token), token.kind == "/"
+            value = self.multiply(self.plain(value), factor, token)
+            after_division = token.kind == "/"
 
     def _signed(self) -> Polynomial | Norm:
         negative = False
         while sign := self.take("+", "-"):
             negative ^= sign.kind == "-"
         value = self._power()
-        return -_plain(value) if negative else value
+        return -self.plain(value) if negative else value
 
     def _power(self) -> Polynomial | Norm:
         self._depth += 1
@@ -119,46 +137,13 @@ class ExpressionParser:
             raise self.peek().error(f"nested more than {limits.MAX_DEPTH} deep", TooLargeError)
         value = self._primary()
         if token := self.take("^"):
-            exponent = _plain(self._signed())
+            exponent = self.plain(self._signed())
             power = exponent.terms.get((), 0)
-            if exponent.degree or power.imag or power < 0 or power % 1:
-                if exponent.degree or power.imag or power % 1 or _plain(value).degree or not value:
-                    raise token.error("an exponent must be a whole number, 0 or more")
-                value, power = Polynomial.constant(1) / _plain(value).terms[()], -power
-            if isinstance(value, Norm) and power % 2 == 0:
-                squares = [self.multiply(part, part, token) for part in value.parts]
-                value, power = Polynomial.sum(squares), power // 2
-            value = self._raised(_plain(value), int(power), token)
+            if isinstance(value, Norm) and not power.imag and power % 2 == 0:
+                value, exponent = self._square(value), exponent / 2
+            value = self.at(token, self.arithmetic.power, self.plain(value), exponent)
         self._depth -= 1
         return value
-
-    def _raised(self, base: Polynomial, power: int, token: Token) -> Polynomial:
-        _require_degree(base.degree * power, token)
-        _require_short(max(1, _bits(base) - 1) * power, token)
-        count, degree = len(base.terms), base.degree * power
-        if count > 1:
-            letters = len({a for m in base.terms for a in m})
-            most = min(math.comb(count + power - 1, power), math.comb(letters + degree, degree))
-            self._require_room(min(most, limits.MAX_PRODUCTS + 1), token)
-        result = Polynomial.constant(1)
-        for _ in range(power):
-            result = self.multiply(result, base, token)
-        return result
-
-    def multiply(self, left: Polynomial, right: Polynomial, token: Token) -> Polynomial:
-        degree, bits = left.degree + right.degree, _bits(left) + _bits(right)
-        _require_degree(degree, token)
-        _require_short(bits, token)
-        # Products of single short terms are free: the size of the file limits them.
-        effort = len(left.terms) * len(right.terms) * (1 + degree // 16 + bits // 256) - 1
-        self._require_room(effort, token)
-        self._products += max(effort, 0.1 * (token.kind == "^"))
-        return left * right
-
-    def _require_room(self, effort: int, token: Token) -> None:
-        if self._products + effort > limits.MAX_PRODUCTS:
-            message = f"multiplying out takes more than {limits.MAX_PRODUCTS:,} products"
-            raise token.error(message, TooLargeError)
 
     def _primary(self) -> Polynomial | Norm:
         if token := self.take("number"):
@@ -182,9 +167,13 @@ class ExpressionParser:
             raise token.error(f"{token.text[:40]}(...) is not a polynomial{hint}")
         self.expect("(")
         arguments = [self.polynomial()]
-        while name == "norm" and self.take(","):
+        while name in ("norm", "min", "max") and self.take(","):
             arguments.append(self.polynomial())
         self.expect(")")
+        if name == "sqrt":
+            return self.at(token, self.arithmetic.call, "root", arguments, 2)
+        if name in ("min", "max"):
+            return self.at(token, self.arithmetic.call, name, arguments)
         if name == "conj":
             return arguments[0].conjugate()
         parts = [part for p in arguments for part in (p.real_part(), p.imag_part())]
@@ -205,27 +194,6 @@ class ExpressionParser:
                 raise token.error(f"{token} is not among the declared variables")
             self.declare(token, False)
             self.undeclared[name] = token
+        self.unused.pop(name, None)
         i = self.index[name]
         return Polynomial.variable(i, self.is_complex[i])
-
-
-def _plain(value: Polynomial | Norm) -> Polynomial:
-    if isinstance(value, Norm):
-        name = value.token.text
-        raise value.token.error(f"{name}(...) needs an even power, or the form {name}(...) <= r")
-    return value
-
-
-def _bits(polynomial: Polynomial) -> int:
-    parts = (part for c in polynomial.terms.values() for part in (c.real, c.imag) if part)
-    return max((max(abs(x.numerator), x.denominator) for x in parts), default=0).bit_length()
-
-
-def _require_degree(degree: int, token: Token) -> None:
-    if degree > limits.MAX_DEGREE:
-        raise token.error(f"the degree is above the limit of {limits.MAX_DEGREE}", TooLargeError)
-
-
-def _require_short(bits: int, token: Token) -> None:
-    if bits > limits.MAX_BITS:
-        raise token.error(f"a coefficient needs more than {limits.MAX_BITS:,} bits", TooLargeError)

@@ -8,10 +8,13 @@ from functools import lru_cache
 from polyopt.errors import InputError, TooLargeError
 
 MAX_BYTES = 2**26
+MAX_LINES = 10_000_000
 MAX_VARIABLES = 1_000_000
 MAX_ROWS = 2_000_000
 MAX_DEGREE = 400
 MAX_DEPTH = 100
+MAX_CALLS = 10_000  # different ratios, roots, moduli, minima and maxima
+MAX_CALL_DEPTH = 20
 MAX_DIGITS = 1000
 MAX_BITS = 14_000  # of a numerator or denominator
 MAX_PRODUCTS = 2_000_000  # of small terms, while parentheses are multiplied out

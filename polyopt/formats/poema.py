@@ -7,11 +7,11 @@ problem the number of a measure follows ``c``. Variables and measures count from
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, letter
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError, TooLargeError
 from polyopt.formats import limits
@@ -27,6 +27,8 @@ _SENSES: dict[str, Literal["min", "max"]] = {"inf": "min", "min": "min", "sup": 
 _LIMITS = {">=0": (0, None), "<=0": (None, 0), "=0": (0, 0), "==0": (0, 0)}
 _REAL_TYPES = re.compile(r"(U?Int|Float|Big|Rational|Real|Number|Any|Double)[\w{}]*", re.IGNORECASE)
 _KEYS = ("type", "variables", "nvar", "nms", "objective", "constraints")
+_WHOLE_SETS = {"integer": (None, None), "binary": (0, 1)}
+_WHOLE_KEYS = re.compile(r"int(eger)?s?|bin(ary|aries)?|(var(iable)?_?)types?|discrete", re.I)
 _REMARKS = ("name", "doc", "comment")
 
 
@@ -41,6 +43,7 @@ class _Entry:
     low: Any = None
     high: Any = None
     is_starred: bool = False
+    is_whole: bool = False
 
     def constraints(self, value: Any) -> list[Inequality | Equality]:
         if self.low is not None and self.low == self.high:
@@ -62,6 +65,8 @@ def parse_poema(text: str) -> Problem | MomentProblem:
     if kind not in ("polynomial", "moment"):
         _refuse("type", "'polynomial' or 'moment'", kind)
     for key, value in data.items():
+        if value and _WHOLE_KEYS.fullmatch(key):
+            raise InputError(f"the key {key!r:.40} is unknown; use the set 'integer' or 'binary'")
         items = value if isinstance(value, list) else [value]
         if key not in _KEYS and any(isinstance(item, dict) and "set" in item for item in items):
             raise InputError(f"the key {key!r:.40} is unknown; use 'objective' or 'constraints'")
@@ -82,11 +87,24 @@ def parse_poema(text: str) -> Problem | MomentProblem:
     if len(goals) > 1:
         raise InputError(f"{goals[0].place} and {goals[1].place} are both objectives")
     goal, entries = goals[0], [entry for entry in entries if not entry.sense]
+    for entry in entries:
+        if entry.is_whole:
+            _make_integer(variables, entry, bool(measures))
+    entries = [entry for entry in entries if not entry.is_whole]
     if measures:
         return _moment_problem(goal, entries, variables, measures)
     constraints = [c for entry in entries for c in entry.constraints(entry.parts[0])]
     objective = goal.parts.get(0, Polynomial())
     return Problem(objective, constraints, variables=variables, sense=goal.sense or "min")
+
+
+def _make_integer(variables: list[Variable], entry: _Entry, has_measures: bool) -> None:
+    polynomial = entry.parts[0]
+    i = min(polynomial.variables, default=0)
+    if has_measures or polynomial != Polynomial.variable(i):
+        raise InputError(f"{entry.place}: this set takes one variable of a polynomial problem")
+    if not variables[i].is_integer or entry.low is not None:
+        variables[i] = replace(variables[i], lower=entry.low, upper=entry.high, is_integer=True)
 
 
 def _moment_problem(
@@ -157,6 +175,8 @@ def _entry(item: Any, place: str, name: str, variables: int, measures: int) -> _
         terms[monomial] = terms.get(monomial, 0) + _number(term[0], at)
     name = item["name"] if isinstance(item.get("name"), str) and item["name"] else name
     polynomials = {owner: Polynomial(terms) for owner, terms in parts.items()}
+    if (word := str(item["set"]).strip().lower()) in _WHOLE_SETS:
+        return _Entry(place, name, polynomials, None, *_WHOLE_SETS[word], is_whole=True)
     return _Entry(place, name, polynomials, *_set(item["set"], f"{place}.set", bool(measures)))
 
 
@@ -190,7 +210,7 @@ def _monomial(lists: list[Any], place: str, count: int) -> Monomial:
     powers = [_whole(power, f"{place}, an exponent", 0, limits.MAX_DEGREE) for power in powers]
     if sum(powers) > limits.MAX_DEGREE:
         raise TooLargeError(f"{place}: the degree is above the limit of {limits.MAX_DEGREE}")
-    letters = [4 * _whole(i, f"{place}, a variable", 1, count) - 4 for i in indices]
+    letters = [letter(_whole(i, f"{place}, a variable", 1, count) - 1) for i in indices]
     return tuple(sorted(a for a, power in zip(letters, powers, strict=True) for _ in range(power)))
 
 

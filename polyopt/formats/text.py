@@ -17,7 +17,11 @@ from polyopt.problem import Cone, Equality, Inequality, Variable
 _Side = Polynomial | Norm | float  # a float is an infinite limit
 _Constraint = Inequality | Equality | Cone
 _DECLARATIONS = ("variables", "variable", "vars", "var", "real", "complex")
-_VERSION = "1"
+_WHOLE = {
+    **dict.fromkeys(("integer", "integers", "int"), False),
+    **dict.fromkeys(("binary", "binaries", "bin"), True),
+}
+_VERSIONS = ("1", "2")  # Version 2 only adds to version 1.
 
 
 def parse_problem(text: str) -> Problem:
@@ -38,6 +42,7 @@ class _Reader(ExpressionParser):
         self._objective: Polynomial | None = None
         self._sense: Literal["min", "max"] = "min"
         self._constraints: list[_Constraint] = []
+        self._whole: dict[str, Variable] = {}
         self._labels: set[str] = set()
         self._has_open_limit = False  # whether the last constraint read like "0 <= x"
 
@@ -52,18 +57,26 @@ class _Reader(ExpressionParser):
                 raise token.error(
                     f"{token} looks like {'*'.join(factors)}; write that, or declare the variables"
                 )
-        variables = [Variable(*pair) for pair in zip(self.index, self.is_complex, strict=True)]
-        return Problem(self._objective, self._constraints, variables=variables, sense=self._sense)
+        for token in self.unused.values():
+            raise token.error(f"{token} occurs nowhere else; is it misspelt?")
+        variables = [
+            self._whole.get(name) or Variable(name, is_complex)
+            for name, is_complex in zip(self.index, self.is_complex, strict=True)
+        ]
+        return self.arithmetic.problem(self._objective, self._constraints, variables, self._sense)
 
     def statement(self, tokens: list[Token]) -> None:
         self.start(tokens)
         first, word = tokens[0], tokens[0].text.lower()
+        relates = any(token.kind in RELATIONS for token in tokens)
         if word == "version" and tokens[1].kind == "number":
             self._read_version()
-        elif word in MINIMIZE + MAXIMIZE:
+        elif word in MINIMIZE + MAXIMIZE and not (relates and _is_call_of_several(tokens)):
             self._read_objective(first)
-        elif word in _DECLARATIONS and not any(token.kind in RELATIONS for token in tokens):
+        elif word in _DECLARATIONS and not relates:
             self._read_declaration(word == "complex")
+        elif word in _WHOLE and not relates and tokens[1].kind != "end":
+            self._read_whole(_WHOLE[word])
         else:
             self._read_constraint()
             while comma := self.take(","):
@@ -74,9 +87,9 @@ class _Reader(ExpressionParser):
     def _read_version(self) -> None:
         self.expect("name")
         number = self.expect("number")
-        if number.text != _VERSION:
+        if number.text not in _VERSIONS:
             raise number.error(
-                f"this polyopt reads version {_VERSION} of the text form, not version {number}"
+                f"this polyopt reads versions 1 and 2 of the text form, not version {number}"
             )
 
     def _read_objective(self, keyword: Token) -> None:
@@ -96,11 +109,31 @@ class _Reader(ExpressionParser):
         keyword = self.expect("name")
         if self.undeclared:
             raise keyword.error("declare the variables before the objective and the constraints")
-        self.take(":")
-        self.declare(self.expect("name", "a variable"), is_complex)
-        while self.take(",") or self.peek().kind == "name":
-            self.declare(self.expect("name", "a variable"), is_complex)
+        for token in self._name_list():
+            if is_complex or token.text not in self._whole:
+                self.declare(token, is_complex)
         self.is_closed |= not is_complex
+
+    def _read_whole(self, is_binary: bool) -> None:
+        self.expect("name")
+        for token in self._name_list():
+            name = token.text
+            if name not in self.index:
+                self.declare(token, False)
+                if self._objective is not None or self.is_closed:
+                    self.unused[name] = token
+            if self.is_complex[self.index[name]]:
+                raise token.error(f"{token} is complex, so it cannot be an integer")
+            self.undeclared.pop(name, None)
+            if is_binary or name not in self._whole:
+                self._whole[name] = Variable.binary(name) if is_binary else Variable.integer(name)
+
+    def _name_list(self) -> list[Token]:
+        self.take(":")
+        names = [self.expect("name", "a variable")]
+        while self.take(",") or self.peek().kind == "name":
+            names.append(self.expect("name", "a variable"))
+        return names
 
     def _label(self) -> Token | None:
         if self.peek().kind != "name" or self.peek(1).kind != ":":
@@ -163,7 +196,9 @@ class _Reader(ExpressionParser):
         opens = not isinstance(lefts[0], Polynomial) or lefts[0].degree == 0
         while relation := self.take(*RELATIONS):
             start, right = self.position, self._side()
-            found += [c for left in lefts for c in _related(left, relation, relation.kind, right)]
+            found += [
+                c for left in lefts for c in self._related(left, relation, relation.kind, right)
+            ]
             self._has_open_limit = opens and self.position == start + 1
             lefts, opens = [right], False
         return found
@@ -182,45 +217,57 @@ class _Reader(ExpressionParser):
         high = self._side()
         self.expect("]")
         ends = ((">=", low), ("<=", high))
-        return [c for left in lefts for kind, end in ends for c in _related(left, token, kind, end)]
+        return [
+            c for left in lefts for kind, end in ends for c in self._related(left, token, kind, end)
+        ]
 
     def _one_of(self, left: _Side, values: list[Polynomial], token: Token) -> Equality:
-        if not isinstance(left, Polynomial):
-            raise token.error("only a polynomial can be in a set")
+        if isinstance(left, float):
+            raise token.error("no infinite number can be in a set")
+        left = self.plain(left)
         product = Polynomial.constant(1)
         for value in dict.fromkeys(values):
             product = self.multiply(product, left - value, token)
         return Equality(_checked(product, token))
 
+    def _related(self, left: _Side, token: Token, kind: str, right: _Side) -> list[_Constraint]:
+        if kind in ("<", ">"):
+            raise token.error(f"a strict inequality may leave no minimizer; write {kind}=")
+        if kind not in ("<=", ">=", "="):
+            raise token.error(f"{token} is not supported here; write <=, >= or =")
+        small, large = (right, left) if kind == ">=" else (left, right)
+        if isinstance(left, float) or isinstance(right, float):
+            if kind == "=" or small == float("inf") or large == float("-inf"):
+                raise token.error("no number satisfies this infinite limit")
+            return []
+        if isinstance(small, Polynomial) and isinstance(large, Polynomial):
+            if kind == "=":
+                return [Equality(_checked(small - large, token))]
+            return [Inequality(_checked(large - small, token, "this inequality"))]
+        norm, other = (small, large) if isinstance(small, Norm) else (large, small)
+        assert isinstance(norm, Norm)
+        if isinstance(other, Polynomial):
+            radius = _checked(other, token, "the limit")
+            parts = tuple(_checked(part, token) for part in norm.parts)
+            is_number = radius.degree == 0 and radius.terms.get((), 0) >= 0
+            is_short = sum(len(part.terms) ** 2 for part in parts) <= 10_000
+            is_cone = norm is small and kind != "="
+            if is_number and is_short and not (is_cone and any(part.degree > 1 for part in parts)):
+                room = _checked(radius * radius - Polynomial.sum(p * p for p in parts), token)
+                return [Equality(room) if kind == "=" else Inequality(room if is_cone else -room)]
+            if is_cone:
+                return [Cone(radius, parts or (Polynomial(),))]
+        return self._related(self.plain(left), token, kind, self.plain(right))
 
-def _related(left: _Side, token: Token, kind: str, right: _Side) -> list[_Constraint]:
-    if kind in ("<", ">"):
-        raise token.error(f"a strict inequality may leave no minimizer; write {kind}=")
-    if kind not in ("<=", ">=", "="):
-        raise token.error(f"{token} is not supported here; write <=, >= or =")
-    small, large = (right, left) if kind == ">=" else (left, right)
-    if isinstance(small, float) or isinstance(large, float):
-        if kind == "=" or small == float("inf") or large == float("-inf"):
-            raise token.error("no number satisfies this infinite limit")
-        return []
-    if isinstance(small, Polynomial) and isinstance(large, Polynomial):
-        if kind == "=":
-            return [Equality(_checked(small - large, token))]
-        return [Inequality(_checked(large - small, token, "this inequality"))]
-    norm, other = (small, large) if isinstance(small, Norm) else (large, small)
-    assert isinstance(norm, Norm)
-    if isinstance(other, Polynomial):
-        radius = _checked(other, token, "the limit")
-        parts = tuple(_checked(part, token) for part in norm.parts)
-        is_number = radius.degree == 0 and radius.terms.get((), 0) >= 0
-        is_short = sum(len(part.terms) ** 2 for part in parts) <= 10_000
-        is_cone = norm is small and kind != "="
-        if is_number and is_short and not (is_cone and any(part.degree > 1 for part in parts)):
-            room = _checked(radius * radius - Polynomial.sum(p * p for p in parts), token)
-            return [Equality(room) if kind == "=" else Inequality(room if is_cone else -room)]
-        if is_cone:
-            return [Cone(radius, parts or (Polynomial(),))]
-    raise norm.token.error(f"square both sides, or use the form {norm.token.text}(...) <= r")
+
+def _is_call_of_several(tokens: list[Token]) -> bool:
+    """Tell the constraint ``max(x, y) <= 1`` from an objective that has a relation by mistake."""
+    depth = 0
+    for token in tokens[1:]:
+        depth += (token.kind == "(") - (token.kind == ")")
+        if depth == 0 or (depth == 1 and token.kind == ","):
+            return depth == 1
+    return False
 
 
 def _checked(polynomial: Polynomial, token: Token, must_be_real: str = "") -> Polynomial:

@@ -102,12 +102,13 @@ def test_lists_sets_labels_cones_and_complex_variables():
         ("min pi*x", "'pi'"),
         ("min x + nan", "'nan'"),
         ("min x(1 - x)", r"write x\*"),
-        ("min 1/x", "column 6: only division"),
-        ("min x/0", "only division"),
+        ("min x/0", "column 6: division by zero"),
         ("min 1/2x", "ambiguous"),
-        ("min x^0.5", "whole number"),
-        ("min x^-1", "whole number"),
-        ("min x^y", "whole number"),
+        ("min x^0.12345", "column 6: an exponent must be a fraction"),
+        ("min x^y", "no variable"),
+        ("min x + sqrt(-2)", "no real root"),
+        ("min n; integer m", "column 16: 'm' occurs nowhere else"),
+        ("complex z; binary z; min 0", "cannot be an integer"),
         ("min x^2 + y^2 - xy", r"column 17: 'xy' looks like x\*y"),
         ("var x\nmin x + y", "line 2, column 9: .*not among"),
         ("min x; x <= 1,5", "decimals with a point"),
@@ -122,7 +123,6 @@ def test_lists_sets_labels_cones_and_complex_variables():
         ("x >= 1", "minimize 0"),
         ("min x; x != 1", "not supported"),
         ("min x; x >= inf", "no number"),
-        ("min abs(x)", "even power"),
         ("min x; a: x >= 0; a: x <= 1", "two constraints"),
         ("complex z; min z", "complex values"),
         ("min 1e999*x", "range of a double"),
@@ -146,12 +146,49 @@ def test_errors_name_the_cause_and_the_place(text, message):
         "((9^300)^300)^300",
         "(a+b+c+d+e+f+g+h+i+j)^50",
         "0." + "1" * 5000,
+        "sqrt(1 + " * 30 + "x" + ")" * 30,
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_limits(objective):
     with pytest.raises(TooLargeError, match="line 1, column"):
         parse_problem(f"min {objective}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "integer n; binary a b; min n + a + b + x",
+        "variables n, a, b, x; min n + a + b + x; int: n; bin a, b",
+        "binaries a, b; integers n; var n, x; min n + a + b + x",
+        "min n + a + b + x\nbinary a, b\ninteger n, a",
+    ],
+)
+def test_whole_numbers(text):
+    real, integer, binary = polyopt.Variable.real, polyopt.Variable.integer, polyopt.Variable.binary
+    assert set(parse_problem(text).variables) == {integer("n"), binary("a"), binary("b"), real("x")}
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "point"),
+    [
+        ("min x + 1/x; x in [0.1, 9]", 2, 1),
+        ("min x^1.5 - 3x; x <= 9", -4, 4),
+        ("max min(x, 3 - 2x); x in [-9, 9]", 1, 1),
+        ("min sqrt(2)*x; abs(x - 4) <= x; x <= 9", 8**0.5, 2),
+        ("min x + sqrt(x - 1)^2; x in [-9, 9]", 1, 1),
+    ],
+)
+def test_algebraic_functions(text, value, point):
+    result = polyopt.solve(parse_problem(text), time_limit=60)
+    assert result.status == "optimal" and result.value == pytest.approx(value, abs=1e-5)
+    assert result.solutions[0]["x"] == pytest.approx(point, abs=1e-3)
+
+
+def test_a_divisor_that_cancels_must_still_not_vanish():
+    assert [c.polynomial for c in parse_problem("min x/x").nonzero] == [
+        polyopt.Polynomial.variable(0)
+    ]
 
 
 def test_a_long_sum():
@@ -174,7 +211,7 @@ def test_fuzzed_text_raises_only_input_errors():
     rng = random.Random(1)
     words = (
         "x y z I 0 1 2.5 1e308 - + * / ^ ( ) [ ] { } , ; : <= >= = in inf min max st var complex "
-        "abs( norm( conj( re( s.t. # % /* */ \\ ... ² ∞ ٣ \n \n"
+        "integer binary sqrt( max( abs( norm( conj( re( s.t. # % /* */ \\ ... ² ∞ ٣ \n \n"
     )
     seeds = [
         CLEAN,
