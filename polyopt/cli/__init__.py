@@ -6,27 +6,29 @@ its help.
 
 from __future__ import annotations
 
+import sys
 import warnings
 from argparse import ArgumentParser
 from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib.metadata import version
 
-from polyopt.cli import sdp, solve, verify
+from polyopt.cli import ampl, sdp, solve, verify
 from polyopt.cli.common import remark
 from polyopt.errors import InputError, PolyoptError, VerificationError
-from polyopt.runtime.output import output_reserved
+from polyopt.runtime import interruptible, output_reserved
 
 _COMMANDS = {"solve": solve, "verify": verify, "sdp": sdp}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 for an answer, 1 for ``unknown`` or a failed verification, 2 for bad input."""
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    arguments = None if ampl.FLAG in words else _parser().parse_args(words)
     usual, warnings.showwarning = warnings.showwarning, _show_warning
     try:
-        with output_reserved() if getattr(arguments, "json", False) else nullcontext():
-            return arguments.run(arguments)
+        with interruptible(), output_reserved() if getattr(arguments, "json", 0) else nullcontext():
+            return ampl.run(words) if arguments is None else arguments.run(arguments)
     except VerificationError as error:
         status, complaint = 1, f"not verified: {error}"
     except (PolyoptError, MemoryError) as error:
@@ -46,7 +48,9 @@ def _show_warning(message: object, *place: object, **more: object) -> None:
 
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(
-        prog="polyopt", description="Global polynomial optimization, with exact proofs."
+        prog="polyopt",
+        description="Global polynomial optimization, with exact proofs.",
+        epilog="As a solver for AMPL, Pyomo and JuMP: polyopt STUB -AMPL [option=value ...]",
     )
     parser.add_argument(
         "-v", "--version", action="version", version=f"polyopt {version('polyopt')}"

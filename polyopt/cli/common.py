@@ -4,11 +4,23 @@ import json
 import os
 import sys
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from polyopt.errors import InputError
 from polyopt.formats import answers
-from polyopt.runtime.output import print_reserved
+from polyopt.runtime import Budget, print_reserved
+
+Model = TypeVar("Model")
+
+DEFAULT_SECONDS = 300.0
+UNREAD = "The time limit was reached while the file was being read."
+_READING_GRACE = 0.5  # seconds, so that even a limit of 0 reports the faults of a small file
+
+
+def read_within(budget: Budget, read: Callable[[str], Model], path: str) -> Model:
+    """Read a file, or raise `OutOfTime`."""
+    return budget.with_grace(_READING_GRACE).enforce(read, path)
 
 
 def add_solver_arguments(parser: ArgumentParser, seconds: float | None) -> None:

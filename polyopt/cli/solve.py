@@ -3,14 +3,19 @@
 from argparse import ArgumentParser, Namespace
 
 from polyopt.cli.common import (
+    DEFAULT_SECONDS,
+    UNREAD,
     add_json_argument,
     add_solver_arguments,
     answer,
     check_destination,
+    read_within,
     remark,
 )
 from polyopt.errors import InputError
 from polyopt.formats import answers
+from polyopt.result import Result, Status
+from polyopt.runtime import Budget, OutOfTime, thread_limit
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,7 +32,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--sparsity", metavar="KIND", help="auto (default), dense, correlative, term, ..."
     )
     parser.add_argument("--certificate", metavar="OUT", help="save the proof (.json or .json.gz)")
-    add_solver_arguments(parser, 300.0)
+    parser.add_argument("--threads", type=int, metavar="N", help="the most cores to use")
+    add_solver_arguments(parser, DEFAULT_SECONDS)
     add_json_argument(parser)
 
 
@@ -36,19 +42,32 @@ def run(arguments: Namespace) -> int:
     from polyopt.formats.reading import read_problem
     from polyopt.modelling.problem import Problem
 
-    problem, target = read_problem(arguments.file), arguments.certificate
-    options = {name: getattr(arguments, name) for name in ("order", "gap", "time_limit", "solver")}
+    budget, target = Budget.checked(arguments.time_limit), arguments.certificate
+    try:
+        problem = read_within(budget, read_problem, arguments.file)
+    except OutOfTime:
+        unread = Result(Status.UNKNOWN, message=UNREAD, seconds=budget.elapsed)
+        return _report(arguments, unread, None)
+    options = {name: getattr(arguments, name) for name in ("order", "gap", "solver")}
+    options["time_limit"] = budget.time_limit
     if isinstance(problem, Problem):
         from polyopt.modelling.solving import solve
 
         if target is not None:
             check_destination(target, arguments.file, "--certificate")
-        result = solve(problem, sparsity=arguments.sparsity or "auto", **options)
+        result = solve(
+            problem, sparsity=arguments.sparsity or "auto", threads=arguments.threads, **options
+        )
     elif target is not None or arguments.sparsity:
         raise InputError("--certificate and --sparsity do not apply to moment problems")
     else:
-        result = problem.solve(**options)
-    data = answers.result_fields(result, problem.sense)
+        with thread_limit(arguments.threads):
+            result = problem.solve(**options)
+    return _report(arguments, result, problem.sense)
+
+
+def _report(arguments: Namespace, result: Result, sense: str | None) -> int:
+    data, target = answers.result_fields(result, sense), arguments.certificate
     answer(arguments, data, answers.result_text(data))
     if target is not None and result.certificate is not None:
         result.certificate.save(target)

@@ -30,7 +30,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def result_fields(result: Result, sense: str) -> dict[str, Any]:
+def result_fields(result: Result, sense: str | None) -> dict[str, Any]:
     """Return a result as JSON data. A complex number is the pair of its parts."""
     data = {
         "version": 1,

@@ -11,6 +11,7 @@ from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError, TooLargeError
 from polyopt.formats import limits
+from polyopt.formats.arithmetic import Arithmetic
 from polyopt.modelling.problem import Problem
 from polyopt.problem import Equality, Inequality, Variable
 
@@ -82,14 +83,15 @@ class Draft:
             listed.append(build(name, self.lower[j], self.upper[j]))
         return listed
 
-    def problem(self) -> Problem:
+    def problem(self, arithmetic: Arithmetic | None = None) -> Problem:
         for message in self._doubts[:_MOST_WARNINGS]:
             warnings.warn(message, stacklevel=2)
         if len(self._doubts) > _MOST_WARNINGS:
             more = len(self._doubts) - _MOST_WARNINGS
             warnings.warn(f"the file has {more:,} more such places", stacklevel=2)
         objective = Polynomial(self.objective)
-        return Problem(objective, self.constraints, variables=self.variables(), sense=self.sense)
+        build = (arithmetic or Arithmetic()).problem
+        return build(objective, self.constraints, self.variables(), self.sense)
 
 
 def add_term(terms: Terms, monomial: Monomial, coefficient: Number) -> None:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import re
 
-from polyopt.algebra.monomial import letter
+from polyopt.algebra.monomial import Monomial, letter
+from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError, TooLargeError
 from polyopt.formats import limits
+from polyopt.formats.arithmetic import Arithmetic
 from polyopt.formats.models.draft import (
     Draft,
     End,
@@ -25,7 +27,7 @@ from polyopt.modelling.problem import Problem
 _INFINITIES = ("inf", "infinity")
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 # Names may hold brackets and slashes, so a formula could pass for a new variable.
-_FORMULA = re.compile(r"(?:exp|log|ln|log10|sin|cos|tan|sqrt|abs)\((.+)\)|([^/]+)/([^/]+)")
+_FORMULA = re.compile(r"(?:exp|log|ln|log10|sin|cos|tan|sqrt|abs)\((.+)\)|[^/]+/.*", re.I)
 
 
 def parse_lp(text: str) -> Problem:
@@ -40,10 +42,11 @@ class _Reader:
     """Each method takes the position of its first word, and returns that after its last."""
 
     def __init__(self, is_pip: bool) -> None:
-        self.is_pip, self.draft = is_pip, Draft()
+        self.is_pip, self.draft, self.arithmetic = is_pip, Draft(), Arithmetic()
         self.section = Section("", "", 0, [], [])
         self.letters: dict[str, int] = {}
         self.binaries: list[str] = []
+        self.formulas: list[tuple[str, re.Match[str]]] = []
         self.given_lower: set[str] = set()
         self.rows, self.row = 0, ""
 
@@ -63,7 +66,7 @@ class _Reader:
         for name in self.binaries:
             self.draft.make_binary(name)
         self._check_variables()
-        return self.draft.problem()
+        return self.draft.problem(self.arithmetic)
 
     def _section(self) -> None:
         section, position = self.section, 0
@@ -174,21 +177,23 @@ class _Reader:
         section, words, letters = self.section, self.section.words, self.letters
         word, factors = words[position], []
         coefficient: Number = -1 if negative else 1
-        if word in SYMBOLS:
+        if word in SYMBOLS or words[position + 1] == ":":
             raise section.unexpected(position, f"a number or a variable in {self.row}")
         if word[0] in DIGITS:
             coefficient = self._number(position, "-" if negative else "")
             position += 2 if words[position + 1] == "*" and is_name(words[position + 2]) else 1
         while True:
             word = words[position]
+            if word and words[position + 1] == ":":
+                break
             if word not in letters:
-                if not is_name(word) or words[position + 1] == ":":
+                if not is_name(word):
                     break
                 self._declare(position)
             factors.append(letters[word])
             position += 1
             if words[position] == "^":
-                factors[-1:] *= self._exponent(position + 1)
+                factors[-1:] = self._power(factors[-1], position + 1)
                 position += 2
             if len(factors) > limits.MAX_DEGREE:
                 message = f"the degree is above the limit of {limits.MAX_DEGREE}"
@@ -209,19 +214,29 @@ class _Reader:
         except InputError as error:
             raise self.section.error(position, str(error), type(error)) from None
 
-    def _exponent(self, position: int) -> int:
-        power = self._number(position) if self.section.words[position][:1] in DIGITS else None
-        if not isinstance(power, int):
-            raise self.section.unexpected(position, f"a whole exponent, 0 or more, in {self.row}")
-        return min(power, limits.MAX_DEGREE + 1)
+    def _power(self, base: int, position: int) -> Monomial:
+        """Return a letter to the power that is written at the position."""
+        if self.section.words[position][:1] not in DIGITS:
+            raise self.section.unexpected(position, f"an exponent, 0 or more, in {self.row}")
+        power = self._number(position)
+        if isinstance(power, int):
+            return (base,) * min(power, limits.MAX_DEGREE + 1)
+        try:
+            value = self.arithmetic.power(Polynomial({(base,): 1}), Polynomial.constant(power))
+        except InputError as error:
+            raise self.section.error(position, f"{self.row}: {error}", type(error)) from None
+        return next(iter(value.terms))
 
     def _declare(self, position: int) -> int:
         name = self.section.words[position]
         if name not in self.letters:
             if name[0] == "(" or name.count("(") != name.count(")"):
-                raise self.section.error(position, f"{name[:40]!r}: multiply the parentheses out")
+                message = f"{self.row}: {name[:40]!r}: there are no functions or parentheses here"
+                raise self.section.error(position, message)
             if name.lower() in (*_INFINITIES, "nan") or any(c in name for c in "−–×·≤≥²³"):
                 raise self.section.error(position, f"{name[:40]!r} is not the name of a variable")
+            if match := _FORMULA.fullmatch(name):
+                self.formulas.append((f"line {self.section.lines[position]}: {self.row}", match))
             self.letters[name] = letter(self.draft.column(name))
         return self.draft.index[name]
 
@@ -276,6 +291,8 @@ class _Reader:
         for name, j in draft.index.items():
             if draft.upper[j] < 0 and name not in self.given_lower:
                 draft.doubt(f"{name[:40]} has a negative upper bound, and keeps the lower bound 0")
-            match = _FORMULA.fullmatch(name)
-            if match and any(part in draft.index for part in match.groups()):
-                raise InputError(f"{name[:40]} is not a polynomial; if it is a variable, rename it")
+        for place, match in self.formulas:
+            inner = re.split(r"[/(),]", match[1] or match[0])
+            if any(part in draft.index for part in inner):
+                message = f"{match[0][:40]} is not a polynomial; if it is a variable, rename it"
+                raise InputError(f"{place}: {message}")

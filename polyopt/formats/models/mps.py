@@ -179,10 +179,10 @@ class _Reader:
             self.draft.integers.add(j)
             self.unbounded_integers.add(j)
         for name, value in zip(words[1::2], words[2::2], strict=True):
-            terms = self._named(name).terms
-            if (letter(j),) in terms:
+            terms, number = self._named(name).terms, limits.exact_decimal(_plain_exponent(value))
+            if number and terms.get((letter(j),)):
                 self.draft.doubt(f"{words[0][:40]} is twice in row {name[:40]}; the two are added")
-            add_term(terms, (letter(j),), limits.exact_decimal(_plain_exponent(value)))
+            add_term(terms, (letter(j),), number)
 
     def _one_vector(self, name: str) -> None:
         if self.vectors.setdefault(self.section, name) != name:
