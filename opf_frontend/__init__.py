@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 _MODULES = {
     "opf_frontend.formats.loading": ("load",),
     "opf_frontend.formats.writing": ("save_case", "save_tables"),
+    "opf_frontend.formats.pandapower.results": ("write_results",),
     "opf_frontend.network": (
         "Branch",
         "Bus",
@@ -35,7 +36,7 @@ _MODULES = {
     "opf_frontend.resistive.result": ("ResistiveResult",),
     "opf_frontend.resistive.solving": ("solve_resistive",),
     "opf_frontend.studies.records": ("Study",),
-    "opf_frontend.report.study": ("sweep",),
+    "opf_frontend.studies.running": ("sweep",),
     "opf_frontend.studies.scenarios": ("Scenarios",),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from opf_frontend.diagnosis import diagnose as diagnose
     from opf_frontend.dispatch import Dispatch as Dispatch
     from opf_frontend.formats.loading import load as load
+    from opf_frontend.formats.pandapower.results import write_results as write_results
     from opf_frontend.formats.writing import save_case as save_case
     from opf_frontend.formats.writing import save_tables as save_tables
     from opf_frontend.formulation import Formulation as Formulation
@@ -66,7 +68,6 @@ if TYPE_CHECKING:
     from opf_frontend.report.figures import plot_network as plot_network
     from opf_frontend.report.figures import plot_study as plot_study
     from opf_frontend.report.page import save_report as save_report
-    from opf_frontend.report.study import sweep as sweep
     from opf_frontend.resistive.network import ResistiveBus as ResistiveBus
     from opf_frontend.resistive.network import ResistiveLine as ResistiveLine
     from opf_frontend.resistive.network import ResistiveNetwork as ResistiveNetwork
@@ -74,6 +75,7 @@ if TYPE_CHECKING:
     from opf_frontend.resistive.solving import solve_resistive as solve_resistive
     from opf_frontend.result import Result as Result
     from opf_frontend.studies.records import Study as Study
+    from opf_frontend.studies.running import sweep as sweep
     from opf_frontend.studies.scenarios import Scenarios as Scenarios
     from opf_frontend.verification import Claim as Claim
     from opf_frontend.verification import verify as verify

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import opf_frontend as opf
+from opf_frontend.cli.paths import destination as destination
+from opf_frontend.cli.paths import folder_destination
+from opf_frontend.cli.paths import protect_case as protect_case
 from opf_frontend.options import FORMS, OBJECTIVES
 from opf_frontend.text import printable
-from polyopt import InputError
 from polyopt.files import write_output
 
 if TYPE_CHECKING:
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 def add_case(parser: ArgumentParser) -> None:
-    parser.add_argument("case", metavar="CASE", help="a MATPOWER .m or .mat file, or a PGLib name")
+    parser.add_argument(
+        "case", metavar="CASE", help="a .m, .mat, .raw or .json file, or a MATPOWER or PGLib name"
+    )
     add_reading(parser)
 
 
@@ -31,15 +33,21 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument(
         "--flow-limit", choices=("apparent", "active", "current"), help="what rateA bounds"
     )
+    group.add_argument("--costs", metavar="FILE", help="generator costs: a CSV table or a case")
 
 
 def reading(arguments: Namespace) -> dict[str, Any]:
     """Return the keywords of `load`."""
-    return {name: getattr(arguments, name) for name in ("model", "dc_lines", "flow_limit")}
+    return {name: getattr(arguments, name) for name in ("model", "dc_lines", "flow_limit", "costs")}
 
 
 def network(arguments: Namespace) -> opf.Network:
-    return opf.load(arguments.case, **reading(arguments))
+    from opf_frontend.formats.writing import check_case_path
+
+    loaded = opf.load(arguments.case, **reading(arguments))
+    if getattr(arguments, "save_case", None):
+        check_case_path(loaded, arguments.save_case)
+    return loaded
 
 
 def add_options(parser: ArgumentParser, *, form: bool = False) -> None:
@@ -129,21 +137,17 @@ def add_output(parser: ArgumentParser) -> None:
         "--certificate", type=destination, metavar="OUT", help="save the proof (.json or .json.gz)"
     )
     group.add_argument(
-        "--save-case", type=destination, metavar="OUT.m", help="save the solved case for MATPOWER"
+        "--save-case",
+        type=destination,
+        metavar="OUT.m",
+        help="save the solved case (.m, or pandapower's .json)",
     )
     group.add_argument(
-        "--save-tables", metavar="FOLDER", help="save buses, generators and branches as CSV"
+        "--save-tables",
+        type=folder_destination,
+        metavar="FOLDER",
+        help="save buses, generators and branches as CSV",
     )
-
-
-def destination(text: str) -> Path:
-    """Refuse a path that cannot be written before the solve, not after it."""
-    path = Path(text)
-    if os.path.isdir(path):
-        raise ArgumentTypeError(f"{text} is a folder")
-    if not os.path.isdir(path.parent):
-        raise ArgumentTypeError(f"the folder {path.parent} does not exist")
-    return path
 
 
 def finish(arguments: Namespace, result: Result, data: dict[str, Any], text: str) -> int:
@@ -163,11 +167,3 @@ def finish(arguments: Namespace, result: Result, data: dict[str, Any], text: str
     for remark in remarks:
         print(printable(f"opf: {remark}"), file=sys.stderr)
     return 1 if result.status == "unknown" else 0
-
-
-def protect_case(arguments: Namespace) -> None:
-    """Refuse to write a certificate or a report over the case."""
-    for flag in ("certificate", "report"):
-        paths = (getattr(arguments, flag, ""), arguments.case)
-        if all(path and os.path.exists(path) for path in paths) and os.path.samefile(*paths):
-            raise InputError(f"--{flag} would overwrite the case {arguments.case}")

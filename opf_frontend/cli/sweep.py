@@ -19,7 +19,7 @@ _MOST_VALUES = 100_000
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "cases", nargs="+", metavar="CASE", help="case files, PGLib names, or folders of cases"
+        "cases", nargs="+", metavar="CASE", help="case files, their names, or folders of cases"
     )
     kinds = parser.add_argument_group("studies of one case").add_mutually_exclusive_group()
     kinds.add_argument(
@@ -37,6 +37,7 @@ def configure(parser: ArgumentParser) -> None:
         choices=("all", "branches", "generators"),
         help="take out each part in turn (default: all)",
     )
+    parser.add_argument("--encoding", metavar="NAME", help="of the CSV file, such as cp1251")
     shared.add_reading(parser)
     shared.add_options(parser, form=True)
     shared.add_search(parser)
@@ -61,10 +62,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from opf_frontend.report.chart import study_chart
-    from opf_frontend.report.figures import check_chart_path, save_chart
+    from opf_frontend.charts.saving import check_chart_path, save_chart
+    from opf_frontend.studies.chart import study_chart
     from opf_frontend.studies.workers import on_scheduler
 
+    shared.protect_case(arguments)
     if arguments.plot:
         check_chart_path(arguments.plot)
     scenarios = _scenarios(arguments)
@@ -115,7 +117,7 @@ def _scenarios(arguments: Namespace) -> opf.Scenarios:
     if arguments.outages:
         return opf.Scenarios.of_outages(network, arguments.outages)
     if arguments.loads is not None:
-        return opf.Scenarios.of_loads(network, arguments.loads)
+        return opf.Scenarios.of_loads(network, arguments.loads, encoding=arguments.encoding)
     if len(arguments.vary) > 1:
         raise InputError("--vary takes one parameter; in Python, sweep takes any set of networks")
     return opf.Scenarios.of_parameter(network, *arguments.vary[0])

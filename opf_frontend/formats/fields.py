@@ -6,13 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from opf_frontend.formats.pandapower_net import CONVERTER_FIELDS, conductances_as_shunts
+from opf_frontend.formats.matlab.values import Mixed
+from opf_frontend.network.tables import BranchColumn as Br
+from opf_frontend.network.tables import BusColumn as Bus
 from opf_frontend.network.tables import CaseTables, Matrix
 from polyopt import InputError
 
 _USER_FIELDS = (
     *("A", "l", "u", "N", "Cw", "H", "fparm", "z0", "zl", "zu"),
     *("user_constraints", "userfcn"),
+)
+# What pandapower's converter keeps outside MATPOWER's tables.
+_CONVERTER_FIELDS = (
+    *("svc", "ssc", "tcsc", "vsc", "branch_dc"),
+    *("branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym"),
 )
 _SWITCHED_OFF = {
     "reserves": "reserve requirements",
@@ -45,14 +52,12 @@ _NOT_EXTRAS = (
 
 def case_tables(case: Mapping[Any, Any]) -> tuple[CaseTables, list[str]]:
     """The tables as MATPOWER's `loadcase` gives them, and notes on data that is not used."""
-    for name in ("baseMVA", "bus", "gen", "branch"):
-        if name not in case:
-            raise InputError(f"this is not a complete MATPOWER case: it has no {name!r}")
+    _require_tables(case)
     if used := [name for name in _USER_FIELDS if _has_data(case.get(name))]:
         raise InputError(
             f"user-defined constraints, costs and callbacks are not supported: {', '.join(used)}"
         )
-    if used := [name for name in CONVERTER_FIELDS if _has_data(case.get(name))]:
+    if used := [name for name in _CONVERTER_FIELDS if _has_data(case.get(name))]:
         raise InputError(
             f"FACTS devices, DC grids and asymmetric branches are not supported: {', '.join(used)}"
         )
@@ -73,19 +78,52 @@ def case_tables(case: Mapping[Any, Any]) -> tuple[CaseTables, list[str]]:
             )
         gen, branch = _upgraded(gen, branch)
     bus = _matrix(case, "bus", 13)
-    if (conductances := _optional(case, "branch_g", 1)) is not None:
-        notes += conductances_as_shunts(conductances, bus, branch, base.item())
+    if (conductances := optional_table(case, "branch_g", 1)) is not None:
+        notes += _conductances_as_shunts(conductances, bus, branch, base.item())
     tables = CaseTables(
         base_mva=base.item(),
         bus=bus,
         gen=gen,
         branch=branch,
-        gencost=_optional(case, "gencost", 4),
-        dcline=_optional(case, "dcline", 17),
-        dclinecost=_optional(case, "dclinecost", 4),
+        gencost=optional_table(case, "gencost", 4),
+        dcline=optional_table(case, "dcline", 17),
+        dclinecost=optional_table(case, "dclinecost", 4),
         extras=_extras({k: v for k, v in case.items() if k not in _NOT_EXTRAS}, depth=2),
     )
     return tables, notes
+
+
+def as_loaded(case: Mapping[Any, Any]) -> dict[str, Any]:
+    """The fields in version 2, for another file to edit."""
+    _require_tables(case)
+    gen, branch = _matrix(case, "gen", 10), _matrix(case, "branch", 11)
+    if _version(case, gen) == 1:
+        gen, branch = _upgraded(gen, branch)
+    return {**case, "version": "2", "gen": gen, "branch": branch}
+
+
+def _conductances_as_shunts(
+    values: Matrix, bus: Matrix, branch: Matrix, base_mva: float
+) -> list[str]:
+    """Add the converter's `branch_g` (iron losses) to the bus shunts, in place."""
+    if values.size != len(branch):
+        raise InputError("branch_g does not fit the branches; load the pandapower network itself")
+    position = {label: k for k, label in enumerate(bus[:, Bus.BUS_I].tolist())}
+    for row, g in zip(branch.tolist(), values.ravel().tolist(), strict=True):
+        tap = row[Br.TAP] or 1.0
+        for end, share in ((row[Br.F_BUS], g / 2 / tap / tap), (row[Br.T_BUS], g / 2)):
+            if row[Br.BR_STATUS] and end in position:
+                bus[position[end], Bus.GS] += share * base_mva
+    return [
+        "The shunt conductances of branches (iron losses) were moved to their buses: the power "
+        "balance is the same, but branch flows and their limits do not count them."
+    ]
+
+
+def _require_tables(case: Mapping[Any, Any]) -> None:
+    for name in ("baseMVA", "bus", "gen", "branch"):
+        if name not in case:
+            raise InputError(f"this is not a complete MATPOWER case: it has no {name!r}")
 
 
 def _has_data(value: Any) -> bool:
@@ -94,12 +132,13 @@ def _has_data(value: Any) -> bool:
     return value is not None and (not hasattr(value, "__len__") or len(value) > 0)
 
 
-def _optional(case: Mapping[Any, Any], name: str, width: int) -> Matrix | None:
+def optional_table(case: Mapping[Any, Any], name: str, width: int) -> Matrix | None:
     return _matrix(case, name, width) if _has_data(case.get(name)) else None
 
 
 def _matrix(case: Mapping[Any, Any], name: str, width: int) -> Matrix:
-    value = case[name]
+    if isinstance(value := case[name], Mixed):
+        raise InputError(f"line {value.line}: {name}: a matrix mixes text and numbers")
     try:
         raw = np.array(value.toarray() if hasattr(value, "toarray") else value, ndmin=2)
     except (TypeError, ValueError):

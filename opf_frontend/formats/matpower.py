@@ -5,6 +5,9 @@ from math import inf, isfinite, isnan
 
 import numpy as np
 
+from opf_frontend.formats.couplers import with_reactance
+from opf_frontend.formats.curves import piecewise_cost
+from opf_frontend.formats.remarks import Remarks
 from opf_frontend.network import (
     Branch,
     Bus,
@@ -13,9 +16,9 @@ from opf_frontend.network import (
     DcLine,
     Generator,
     Network,
-    PiecewiseLinearCost,
     PolynomialCost,
 )
+from opf_frontend.network.checks import require_order
 from opf_frontend.network.decimals import quotient
 from opf_frontend.network.tables import BranchColumn as Br
 from opf_frontend.network.tables import BusColumn, CaseTables, Matrix
@@ -50,14 +53,15 @@ def to_network(
             "The case's DC lines are left out, as by default in MATPOWER; "
             "dc_lines=True (--dc-lines) models them."
         )
+    couplers = Remarks()
     return Network(
         list(_buses(tables)),
         list(_generators(tables, live, power_factors)),
-        list(_branches(tables, live, FLOW_LIMITS[flow_limit])),
+        list(_branches(tables, live, FLOW_LIMITS[flow_limit], couplers)),
         dc_lines=list(_dc_lines(tables, live)) if dc_lines else (),
         base_mva=tables.base_mva,
         name=name,
-        notes=notes,
+        notes=[*notes, *couplers],
         _tables=tables,
     )
 
@@ -81,7 +85,7 @@ def read_cost(table: Matrix | None, position: int, label: str) -> Cost | None:
         if needed > len(numbers):
             raise InputError(f"NCOST = {count:g} needs more than the {len(numbers)} numbers given")
         if model == 1:
-            return PiecewiseLinearCost(zip(numbers[0:needed:2], numbers[1:needed:2], strict=True))
+            return piecewise_cost(zip(numbers[0:needed:2], numbers[1:needed:2], strict=True))
         c = numbers[:needed][::-1] + [0.0] * 3
         return PolynomialCost(constant=c[0], linear=c[1], quadratic=c[2], higher=c[3:])
     except InputError as error:
@@ -133,6 +137,7 @@ def _buses(tables: CaseTables) -> Iterator[Bus]:
     for row, values in enumerate(tables.bus[:, : BusColumn.LAM_P].tolist(), 1):
         label, kind, pd, qd, gs, bs, _, _, angle, _, _, vmax, vmin = values
         if kind != ISOLATED:
+            require_order(f"bus row {row}: Vmin", vmin, "Vmax", vmax)
             yield Bus(
                 int(label),
                 pd_pu=quotient(pd, base),
@@ -161,6 +166,8 @@ def _generators(
         p1, p2, q1min, q1max, q2min, q2max = (
             quotient(x, base) for x in unit[Gen.PC1 : Gen.RAMP_AGC]
         )
+        require_order(f"gen row {row}: Pmin", unit[Gen.PMIN], "Pmax", unit[Gen.PMAX], "MW")
+        require_order(f"gen row {row}: Qmin", unit[Gen.QMIN], "Qmax", unit[Gen.QMAX], "MVAr")
         curve = None
         if p1 or p2:
             curve = CapabilityCurve(
@@ -196,12 +203,17 @@ def _power_factor(unit: list[float], row: int, base: float) -> float | None:
     return ratio
 
 
-def _branches(tables: CaseTables, live: dict[float, bool], limit: str) -> Iterator[Branch]:
+def _branches(
+    tables: CaseTables, live: dict[float, bool], limit: str, notes: Remarks
+) -> Iterator[Branch]:
     table = padded(tables.branch, Br.PF)[:, : Br.PF]
     for row, values in _in_service("branch", table, Br.BR_STATUS, 2, live):
         start, end, r, x, b, rate, _, _, tap, shift, _, low, high = values
         low, high = angle_limits(low, high)
-        yield Branch(
+        require_order(f"branch row {row}: angmin", low, "angmax", high, "degrees")
+        if rate < 0:
+            raise InputError(f"branch row {row}: rateA must be 0 or more, not {rate:.15g}")
+        branch = Branch(
             int(start),
             int(end),
             r_pu=r,
@@ -214,6 +226,9 @@ def _branches(tables: CaseTables, live: dict[float, bool], limit: str) -> Iterat
             row=row,
             **{limit: inf if rate == 0 or rate >= 1e10 else quotient(rate, tables.base_mva)},
         )
+        if r == x == 0:
+            branch = with_reactance(branch, branch.tap == 1 and not shift, notes, float)
+        yield branch
 
 
 def _dc_lines(tables: CaseTables, live: dict[float, bool]) -> Iterator[DcLine]:
@@ -223,6 +238,9 @@ def _dc_lines(tables: CaseTables, live: dict[float, bool]) -> Iterator[DcLine]:
     if costs is not None and len(costs) != len(table):
         raise InputError(f"dclinecost has {len(costs)} rows for {len(table)} DC lines")
     for row, line in _in_service("dcline", table, Dc.BR_STATUS, 2, live):
+        for low, unit in ((Dc.PMIN, "MW"), (Dc.QMINF, "MVAr"), (Dc.QMINT, "MVAr")):
+            high = Dc(low + 1)
+            require_order(f"dcline row {row}: {low.name}", line[low], high.name, line[high], unit)
         yield DcLine(
             int(line[Dc.F_BUS]),
             int(line[Dc.T_BUS]),

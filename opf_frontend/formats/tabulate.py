@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from opf_frontend.dispatch import surplus
 from opf_frontend.formats.matpower import (
     FLOW_LIMITS,
     ISOLATED,
@@ -23,17 +24,15 @@ from opf_frontend.network.tables import BusColumn as Bu
 from opf_frontend.network.tables import CaseTables, Matrix
 from opf_frontend.network.tables import DcLineColumn as Dc
 from opf_frontend.network.tables import GenColumn as Gen
+from opf_frontend.result import Result, branch_states
 from polyopt import InputError
-
-if TYPE_CHECKING:
-    from opf_frontend.result import Result
 
 _NOTHING = np.zeros((0, 0))
 
 
 def tabulate(network: Network) -> CaseTables:
     """The file's rows, brought up to date with the network. Rows it lacks go out of service."""
-    base = network.base_mva
+    network, base = _with_plain_branches(network), network.base_mva
     old = network._tables or CaseTables(base_mva=base, bus=_NOTHING, gen=_NOTHING, branch=_NOTHING)
     tables = replace(
         old,
@@ -70,7 +69,8 @@ def tabulate(network: Network) -> CaseTables:
 
 def tabulate_solution(result: Result) -> CaseTables:
     """The tables of the network that was solved, with voltages, outputs, flows and prices."""
-    network = _as_solved(result)
+    assert result.dispatch is not None
+    network = _with_plain_branches(_as_solved(result))
     tables = tabulate(network)
     priced = all(None not in (state.price_p, state.price_q) for state in result.buses)
     bus = padded(tables.bus, Bu.MU_VMAX if priced else 0)
@@ -85,7 +85,7 @@ def tabulate_solution(result: Result) -> CaseTables:
         # MATPOWER rejects a load whose stored outputs miss its power factor.
         qg = output.qg if unit.q_per_p is None else unit.q_per_p * output.pg
         gen[unit.row - 1, [Gen.PG, Gen.QG, Gen.VG]] = output.pg, qg, vm[unit.bus]
-    for flow in result.branches:
+    for flow in branch_states(network, result.dispatch):
         branch[flow.row - 1, Br.PF :] = flow.pf, flow.qf, flow.pt, flow.qt
     if tables.dcline is not None and result.dc_lines:
         tables.dcline[:, Dc.PF : Dc.VF] = 0
@@ -95,10 +95,33 @@ def tabulate_solution(result: Result) -> CaseTables:
     return replace(tables, bus=bus, branch=branch)
 
 
+def _with_plain_branches(network: Network) -> Network:
+    """MATPOWER's branch has no shunts but its charging, so the others go to the buses."""
+    moved: dict[int, complex] = defaultdict(complex)
+    branches = []
+    for branch in network.branches:
+        if has_end_shunts(branch):
+            moved[branch.from_bus] += complex(branch.g_from_pu, branch.b_from_pu) / branch.tap**2
+            moved[branch.to_bus] += complex(branch.g_to_pu, branch.b_to_pu)
+            branch = replace(branch, g_from_pu=0.0, b_from_pu=0.0, g_to_pu=0.0, b_to_pu=0.0)
+        branches.append(branch)
+    if not moved:
+        return network
+    buses = [
+        replace(bus, gs_pu=bus.gs_pu + more.real, bs_pu=bus.bs_pu + more.imag)
+        if (more := moved.get(bus.id))
+        else bus
+        for bus in network.buses
+    ]
+    return replace(network, buses=buses, branches=branches)
+
+
+def has_end_shunts(branch: Branch) -> bool:
+    return any((branch.g_from_pu, branch.b_from_pu, branch.g_to_pu, branch.b_to_pu))
+
+
 def _as_solved(result: Result) -> Network:
     """The network in which the dispatch is a power flow. It keeps its own costs."""
-    from opf_frontend.dispatch import surplus
-
     network = result.network
     network = replace(network, branches=result.options.applied_to(network).branches)
     if not result.options.oversatisfaction or result.dispatch is None:
@@ -194,6 +217,8 @@ def _branch_table(network: Network, old: Matrix) -> Matrix:
         row = table[branch.row - 1]
         row[: Br.RATE_A] = branch.from_bus, branch.to_bus, branch.r_pu, branch.x_pu, branch.b_pu
         rate = getattr(branch, field)
+        if branch.end_ratings != (1, 1):
+            rate *= min(branch.end_ratings)
         _put(row, network.base_mva, {Br.RATE_A: 0 if rate == inf else rate})
         row[Br.SHIFT] = branch.shift_deg
         if (row[Br.TAP] or 1) != branch.tap:

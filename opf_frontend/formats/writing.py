@@ -15,7 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from opf_frontend.formats.matpower import FLOW_LIMITS
-from opf_frontend.formats.tabulate import rated_quantity, tabulate, tabulate_solution
+from opf_frontend.formats.pandapower.results import net_behind, solved_json
+from opf_frontend.formats.tabulate import (
+    has_end_shunts,
+    rated_quantity,
+    tabulate,
+    tabulate_solution,
+)
 from opf_frontend.network import Generator, Network
 from opf_frontend.network.tables import BranchColumn, BusColumn, CaseTables, DcLineColumn, GenColumn
 from opf_frontend.result import Result
@@ -36,13 +42,20 @@ def save_case(source: Result | Network, path: str | os.PathLike[str]) -> tuple[s
 
     Every row of the file that was loaded is kept, out-of-service ones too. Returns a sentence for
     each thing that the format cannot express; the file's header repeats them.
+
+    The result of a pandapower JSON file can also go to a `.json`: that file with its `res_` tables.
     """
-    if Path(path).suffix.lower() == ".mat":
-        raise InputError(f"{path}: cases are written as .m files")
+    if not isinstance(source, Network):
+        _require_dispatch(source)
+    check_case_path(source if isinstance(source, Network) else source.network, path)
+    if Path(path).suffix.lower() == ".json":
+        if isinstance(source, Network):
+            raise InputError(f"{path}: a .json file takes a result; save a network as .m")
+        write_atomic(path, solved_json(source))
+        return ()
     if isinstance(source, Network):
         network, tables, remarks = source, tabulate(source), list(source.notes)
     else:
-        _require_dispatch(source)
         network, tables, remarks = source.network, tabulate_solution(source), _verdict(source)
     caveats = tuple(_caveats(network))
     name = re.sub(r"\W", "_", Path(path).stem, flags=re.ASCII)
@@ -54,6 +67,15 @@ def save_case(source: Result | Network, path: str | os.PathLike[str]) -> tuple[s
         lines += (f"% {_one_line(line)}".rstrip() for line in tables.header.splitlines())
     write_atomic(path, "\n".join([*lines, *_body(tables), ""]))
     return caveats
+
+
+def check_case_path(network: Network, path: str | os.PathLike[str]) -> None:
+    """Refuse a kind of file that `save_case` cannot write for this network."""
+    suffix, net = Path(path).suffix.lower(), net_behind(network)
+    if suffix in (".mat", ".raw") or (suffix == ".json" and (net is None or net.text is None)):
+        raise InputError(
+            f"{path}: a case is written as .m, or as .json if it was read from pandapower's JSON"
+        )
 
 
 def save_tables(result: Result, folder: str | os.PathLike[str]) -> tuple[Path, ...]:
@@ -122,6 +144,12 @@ def _caveats(network: Network) -> Iterator[str]:
             "MATPOWER ties Q to P for exactly the units with Pmin < 0 and Pmax = 0, by their "
             f"limits. The network treats these gen rows otherwise: {', '.join(rows)}."
         )
+    if any(map(has_end_shunts, network.branches)):
+        yield "The shunts at the ends of branches are at their buses, outside the branch flows."
+    if any(branch.end_ratings != (1, 1) for branch in network.branches):
+        yield "Where the two ends of a branch have different ratings, rateA is the lower."
+    if network.controls.taps or network.controls.shifters or network.controls.shunts:
+        yield "The ranges of taps, phase shifters and switched shunts are not in the file."
     costs = [unit.cost is not None for unit in network.generators]
     if any(costs) and not all(costs):
         yield "The costs are not in the file, since some generators have none."

@@ -43,6 +43,15 @@ def check_generator(unit: Generator, buses: Container[int]) -> None:
 def check_branch(branch: Branch, buses: Container[int]) -> None:
     _ends(branch, buses)
     _finite(branch, "r_pu", "x_pu", "b_pu", "tap", "shift_deg")
+    if branch.g_from_pu or branch.b_from_pu or branch.g_to_pu or branch.b_to_pu:
+        _finite(branch, "g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu")
+    shares: Any = branch.end_ratings
+    if (
+        not isinstance(shares, tuple)
+        or shares != (1, 1)
+        and not (len(shares) == 2 and all(isinstance(x, Real) and float(x) > 0 for x in shares))
+    ):
+        raise InputError(f"end_ratings must be a pair of positive numbers, not {shares!r:.40}")
     if abs(branch.r_pu) + abs(branch.x_pu) < 1 / HUGE:
         raise InputError("zero impedance (r = x = 0); merge its buses or give it a small reactance")
     if branch.tap < 1 / HUGE:
@@ -60,6 +69,13 @@ def check_dc_line(line: DcLine, buses: Container[int]) -> None:
     _ordered(line, "qmin_from_pu", "qmax_from_pu")
     _ordered(line, "qmin_to_pu", "qmax_to_pu")
     _cost(line, "cost")
+
+
+def require_order(low_name: str, low: Any, high_name: str, high: Any, unit: str = "") -> None:
+    """For readers, which still have the names and the numbers of the file."""
+    if low > high:
+        first, second = (f"{float(value):.15g} {unit}".strip() for value in (low, high))
+        raise InputError(f"{low_name} ({first}) is above {high_name} ({second})")
 
 
 def _number(part: object, name: str) -> Any:

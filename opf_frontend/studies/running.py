@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
@@ -14,8 +16,10 @@ from opf_frontend.options import Options
 from opf_frontend.studies.records import Study, StudyRow
 from opf_frontend.studies.scenarios import Scenario, Scenarios
 from opf_frontend.studies.store import Store, fingerprint
-from opf_frontend.studies.workers import LocalProcesses, core_count, solve_scenario
+from opf_frontend.studies.workers import solve_scenario
+from opf_frontend.text import printable
 from polyopt import InputError, PolyoptError
+from polyopt.runtime import LocalProcesses, as_executor, core_count, interruptible, thread_limit
 from polyopt.sdp import check_solver_name
 
 # How many scenarios wait at another's executor at once, unless `workers` says otherwise.
@@ -31,7 +35,8 @@ def sweep(
     folder: str | os.PathLike[str] | None = None,
     certificates: bool = False,
     workers: int | None = None,
-    executor: Executor | None = None,
+    threads: int | None = None,
+    executor: Executor | Any | None = None,
     progress: bool | Report | None = None,
     order: int | None = None,
     gap: float = 1e-4,
@@ -49,7 +54,8 @@ def sweep(
             it already holds for the same network and options are not computed again.
         certificates: also save each proof there.
         workers: how many scenarios run at once; by default one for each core.
-        executor: runs them in place of local processes; for Dask, ``client.get_executor()``.
+        threads: the most cores to use on this machine, workers included.
+        executor: runs them in place of local processes: an `Executor`, or a Dask ``Client``.
         progress: a function of a finished row, the number finished and the total; or whether to
             print that on standard error. By default it is printed on a terminal.
     """
@@ -58,7 +64,7 @@ def sweep(
     chosen = Options(**options)
     check_solver_name(solver)
     limits = {"gap": gap, "time_limit": time_limit, "memory_limit": memory_limit}
-    _check_numbers({"order": order, "workers": workers}, limits)
+    _check_numbers({"order": order, "workers": workers, "threads": threads}, limits)
     if certificates and folder is None:
         raise InputError("certificates need a folder to be saved in")
     limits = {name: None if value is None else float(value) for name, value in limits.items()}
@@ -67,19 +73,22 @@ def sweep(
         {"order": order, "solver": solver, **limits, **vars(chosen)},
         bool(certificates),
         None if folder is None else Store(folder),
-        progress if callable(progress) else None,
+        _reporter(progress),
     )
-    if executor is None:
-        with LocalProcesses() as processes:
-            run.work(processes, workers or core_count())
-    else:
-        run.work(executor, workers or _BACKLOG)
+    with ExitStack() as stack:
+        stack.enter_context(interruptible())
+        if executor is None:
+            with thread_limit(threads):
+                width = min(workers or core_count(), threads or sys.maxsize)
+            run.work(stack.enter_context(LocalProcesses(width)), width)
+        else:
+            run.work(as_executor(executor)[0], workers or _BACKLOG)
     study = Study(
         title=scenarios._title,
         axis=scenarios._axis,
         objective=chosen.objective,
         unit=chosen.unit,
-        notes=run.notes(),
+        notes=(*scenarios._notes, *run.notes()),
         rows=tuple(run.rows[name] for name in scenarios.names),
     )
     if run.store is not None:
@@ -175,6 +184,20 @@ class _Run:
         self.rows[row.name] = row
         if self.report is not None:
             self.report(row, len(self.rows), len(self.members))
+
+
+def _reporter(progress: bool | Report | None) -> Report | None:
+    if callable(progress):
+        return progress
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return _print_progress if (is_terminal if progress is None else progress) else None
+
+
+def _print_progress(row: StudyRow, done: int, total: int) -> None:
+    text = f"[{done}/{total}] {row.name}: {row.status}"
+    if row.resumed or row.seconds is not None:
+        text += " (saved earlier)" if row.resumed else f" ({row.seconds:.1f} s)"
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def _check_numbers(counts: Mapping[str, Any], limits: Mapping[str, Any]) -> None:

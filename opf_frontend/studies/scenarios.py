@@ -13,9 +13,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from opf_frontend.formats.loading import load
+from opf_frontend.formats.loading import CASE_SUFFIXES, load
 from opf_frontend.network import Network
-from opf_frontend.studies.loads import read_loads, with_loads
+from opf_frontend.network.decimals import quotient
+from opf_frontend.studies.loads import read_noted_loads, with_loads
 from polyopt import InputError
 
 # The fields that a study can vary, by part. Powers are given in MW, MVAr and MVA.
@@ -25,6 +26,8 @@ _POWERS = {
     "branch": {"s_max": "MVA", "p_max": "MW"},
 }
 _PER_UNIT = {"bus": ("vmin", "vmax"), "gen": (), "branch": ("r", "x", "b", "i_max", "dv_max")}
+# The cases of a folder. Its .json files are as likely to be certificates or results.
+_IN_FOLDERS = (".m", ".mat", ".raw")
 _CHANGES = {"bus": Network.with_bus, "gen": Network.with_generator, "branch": Network.with_branch}
 
 
@@ -41,6 +44,7 @@ class Scenarios:
     _members: tuple[Scenario, ...]
     _title: str
     _axis: str
+    _notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self._members:
@@ -69,11 +73,9 @@ class Scenarios:
 
     @staticmethod
     def of_cases(*sources: str | os.PathLike[str], **reading: Any) -> Scenarios:
-        """Files, PGLib names, and the .m and .mat files of folders. The keywords are `load`'s."""
+        """Files, names, and the .m, .mat and .raw files of folders. The keywords are `load`'s."""
         paths = [path for source in sources for path in _case_files(Path(source))]
-        names = [
-            path.stem if path.suffix.lower() in (".m", ".mat") else path.name for path in paths
-        ]
+        names = [path.stem if path.suffix.lower() in CASE_SUFFIXES else path.name for path in paths]
         counts = Counter(names)
         members = (
             Scenario(name if counts[name] == 1 else str(path), partial(load, path, **reading))
@@ -99,13 +101,16 @@ class Scenarios:
         return Scenarios(tuple(members), f"{network.name}: {parameter}", f"{parameter} ({unit})")
 
     @staticmethod
-    def of_loads(network: Network, path: str | os.PathLike[str]) -> Scenarios:
-        """The load scenarios of a CSV file with the columns scenario, bus, pd, qd and scale."""
-        members = (
-            Scenario(name, partial(with_loads, network, changes))
-            for name, changes in read_loads(path, _checked(network)).items()
-        )
-        return Scenarios(tuple(members), f"{network.name}: load scenarios", "scenario")
+    def of_loads(
+        network: Network, path: str | os.PathLike[str], *, encoding: str | None = None
+    ) -> Scenarios:
+        """The load scenarios of a CSV file with the columns scenario, bus, pd, qd and scale.
+
+        `encoding` names the code page, such as ``"cp1251"``, of a file that is not Unicode.
+        """
+        loads, notes = read_noted_loads(path, _checked(network), encoding)
+        members = (Scenario(name, partial(with_loads, network, loads[name])) for name in loads)
+        return Scenarios(tuple(members), f"{network.name}: load scenarios", "scenario", notes)
 
     @staticmethod
     def of_outages(
@@ -134,11 +139,11 @@ def _case_files(source: Path) -> list[Path]:
     if not os.path.isdir(source):
         return [source]
     try:
-        found = [path for path in source.iterdir() if path.suffix.lower() in (".m", ".mat")]
+        found = [path for path in source.iterdir() if path.suffix.lower() in _IN_FOLDERS]
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}") from None
     if not (found := [path for path in found if not path.name.startswith(".")]):
-        raise InputError(f"{source}: the folder holds no .m or .mat file")
+        raise InputError(f"{source}: the folder holds no .m, .mat or .raw file")
     # case9 comes before case14.
     return sorted(found, key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(12), path.name))
 
@@ -160,7 +165,7 @@ def _parameter(network: Network, parameter: str) -> tuple[Callable[[float], Netw
     _CHANGES[part](network, key)  # Refuses a part that does not exist.
 
     def change(value: float) -> Network:
-        return _CHANGES[part](network, key, **{f"{name}_pu": value / base})
+        return _CHANGES[part](network, key, **{f"{name}_pu": quotient(value, base)})
 
     return change, _POWERS[part].get(name, "p.u.")
 

@@ -16,7 +16,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from opf_frontend.charts.saving import save_chart
 from opf_frontend.network import Network
+from opf_frontend.studies.chart import study_chart
 from opf_frontend.studies.records import Study
 from polyopt import InputError, Status
 from polyopt.files import read_text, write_atomic
@@ -87,6 +89,7 @@ class Store:
         # Excel takes a file for UTF-8 only if it has a byte-order mark.
         table = study.as_csv()
         write_atomic(self.folder / "table.csv", "\ufeff" * (not table.isascii()) + table)
+        save_chart(study_chart(study), self.folder / "plot.svg")
 
 
 def _label(name: str) -> str:

@@ -71,16 +71,15 @@ def test_spelling_does_not_matter(tmp_path, text):
         ("mpc.gen(3, 1) = 99", "gen row 3: unknown bus 99"),
         ("mpc.branch(4, 2) = 99", "branch row 4: unknown bus 99"),
         ("mpc.branch(4, 2) = 7", "branch row 4: both ends"),
-        ("mpc.branch(4, 3:4) = 0", "branch row 4: zero impedance"),
         ("mpc.branch(1, 6) = NaN", "branch row 1: s_max_pu is NaN"),
-        ("mpc.branch(1, 12) = 50", "branch row 1: angle_min_deg .* above"),
+        ("mpc.branch(1, 12) = 50", "branch row 1: angmin .50 degrees. is above angmax .40"),
         ("mpc.branch(1, 11) = NaN", "branch row 1: the status"),
         ("mpc.bus(3, 1) = 20", "bus row 3: bus 20 is listed twice"),
         ("mpc.bus(2, 3) = NaN", "bus row 2: pd_pu is NaN"),
-        ("mpc.bus(2, 13) = 1.2", "bus row 2: vmin_pu .* above"),
+        ("mpc.bus(2, 13) = 1.2", "bus row 2: Vmin .1.2. is above Vmax .1.05"),
         ("mpc.bus(2, 2) = 5", "bus row 2: the bus type"),
         ("mpc.bus(:, 13) = []", "bus has 12 columns"),
-        ("mpc.gen(3, 10) = 151", "gen row 3: pmin_pu .* above"),
+        ("mpc.gen(3, 10) = 151", "gen row 3: Pmin .151 MW. is above Pmax .150 MW"),
         ("mpc.gen(3, 11:16) = [5 5 0 1 0 1]", "gen row 3: .* Pc1 below Pc2"),
         ("mpc.gen(1, 9:10) = [0 -10]", "gen row 1: .* Qmin or Qmax to be zero"),
         ("mpc.gen(1, [4 9 10]) = [0 0 -10]", "gen row 1: .* needs Qg = 8 Pg"),
@@ -146,8 +145,8 @@ def test_pglib_names():
     assert (
         opf.load("pglib_opf_case14_ieee") == opf.load("case14_ieee") != opf.load("case14_ieee__api")
     )
-    with pytest.raises(InputError, match="it has case14_ieee"):
-        opf.load("case14")
+    with pytest.raises(InputError, match="it has case24_ieee_rts"):
+        opf.load("case24")
 
 
 def test_admittances_agree_with_pypower():

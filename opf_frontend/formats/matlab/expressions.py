@@ -1,16 +1,20 @@
 """Expressions, evaluated as they are read."""
 
 from collections import Counter, deque
+from collections.abc import Callable
 
 import numpy as np
 
 from opf_frontend.formats.matlab import library, values
 from opf_frontend.formats.matlab.tokens import Token, tokenize
-from opf_frontend.formats.matlab.values import Array, Cell, Index, Value
+from opf_frontend.formats.matlab.values import Array, Cell, Index, Mixed, Value
 from polyopt import InputError
 
 MAX_WORK = 500_000_000  # Matrix entries computed over a whole file.
 MAX_STRING = 10_000  # Characters in a concatenation.
+
+# Gives the case of that name, or None if there is no such file.
+Cases = Callable[[str], Value | None]
 
 _RANGE = 5
 _PRECEDENCE = {
@@ -29,7 +33,8 @@ _SIGNS = ("-", "+", "~", "!")
 class Evaluator:
     """A cursor over tokens, with the variables defined so far. `line` is where errors point."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, cases: Cases) -> None:
+        self._cases = cases
         self.variables: dict[str, Value] = {}
         self.line = 1
         self._tokens = tokenize(text)
@@ -142,9 +147,7 @@ class Evaluator:
         if name in self.variables:
             value = self.variables[name]
         else:
-            library.require_known(name)
-            called = self.peek().text == "(" and not self._separated()
-            value = library.call(name, self._list(None) if called else [])
+            value = self._call(name)
             if isinstance(value, np.ndarray):
                 self.spend(value)
         while self.peek().text in (".", "(") and not self._separated():
@@ -157,6 +160,30 @@ class Evaluator:
                 matrix = values.array(value)
                 value = self.spend(values.select(matrix, self.indices(matrix)))
         return value
+
+    def _call(self, name: str) -> Value:
+        """A function of the library, `loadcase`, or another case file by its bare name."""
+        case = None
+        if (
+            name != "loadcase"
+            and not library.is_known(name)
+            and (case := self._cases(name)) is None
+        ):
+            raise library.unknown(name)
+        arguments = self._list(None) if self.peek().text == "(" and not self._separated() else []
+        if case is not None:
+            if arguments:
+                raise InputError(f"the case {name} takes no arguments")
+            return case
+        if name != "loadcase":
+            return library.call(name, arguments)
+        if len(arguments) != 1 or not isinstance(source := arguments[0], str | dict):
+            raise InputError("loadcase takes the name of one case")
+        if isinstance(source, dict):
+            return source
+        if (case := self._cases(source)) is None:
+            raise InputError(f"there is no case {source!r:.60} beside this file, or installed")
+        return case
 
     def _list(self, indexed: Array | None) -> list[Value | None]:
         """The arguments of a call, or the indices of a matrix."""
@@ -207,7 +234,8 @@ class Evaluator:
     def _matrix(self) -> Value:
         blocks: list[tuple[int, Array]] = []
         names: list[tuple[Value, ...]] = []
-        size = 0
+        size = text_line = 0
+        is_mixed = False
         while (token := self.peek()).text != "]":
             if token.kind == "row":
                 block = np.array([self.take().value])
@@ -216,8 +244,10 @@ class Evaluator:
             else:
                 entries = self._row("]")
                 if words := [entry for entry in entries if isinstance(entry, str)]:
-                    if len(words) < len(entries):
-                        raise InputError("a matrix mixes text and numbers")
+                    text_line, is_mixed = (
+                        text_line or token.line,
+                        is_mixed or len(words) < len(entries),
+                    )
                     if sum(map(len, words)) > MAX_STRING:
                         raise InputError(f"a string is longer than {MAX_STRING:,} characters")
                     names.append(("".join(words),))
@@ -229,8 +259,8 @@ class Evaluator:
             if block.size:
                 blocks.append((token.line, block))
         self.take()
-        if names and blocks:
-            raise InputError("a matrix mixes text and numbers")
+        if is_mixed or (names and blocks):
+            return Mixed(text_line)
         if names:
             return names[0][0] if len(names) == 1 else Cell(tuple(names))
         return self.spend(self._stacked(blocks))

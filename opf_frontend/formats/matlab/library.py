@@ -129,17 +129,19 @@ _FUNCTIONS: dict[str, Callable[..., Array]] = {
 }
 
 
-def require_known(name: str) -> None:
-    if name in _CONSTANTS or name in _ENTRYWISE or name in _FUNCTIONS:
-        return
+def is_known(name: str) -> bool:
+    return name in _CONSTANTS or name in _ENTRYWISE or name in _FUNCTIONS
+
+
+def unknown(name: str) -> InputError:
     if name.startswith("CT_"):
-        raise InputError(f"{name} marks a table of contingencies or scenarios, not a case")
+        return InputError(f"{name} marks a table of contingencies or scenarios, not a case")
     hint = ""
     if name == "toggle_dcline":
         hint = "; remove the call and ask for DC lines when loading (dc_lines, --dc-lines)"
     elif name == "add_userfcn" or name.startswith("toggle_"):
         hint = "; user-defined extensions of the OPF are not supported"
-    raise InputError(f"{name!r} is neither a variable nor a supported function{hint}")
+    return InputError(f"{name!r} is neither a variable nor a supported function{hint}")
 
 
 def call(name: str, arguments: Sequence[Value | None]) -> Value:

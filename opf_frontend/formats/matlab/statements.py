@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opf_frontend.formats.matlab import library, values
-from opf_frontend.formats.matlab.expressions import Evaluator
+from opf_frontend.formats.matlab.expressions import Cases, Evaluator
 from opf_frontend.formats.matlab.tokens import MAX_NESTING
 from opf_frontend.formats.matlab.values import Value
 from polyopt import InputError
@@ -26,9 +26,9 @@ class Workspace:
     outputs: tuple[str, ...]
 
 
-def run(text: str) -> Workspace:
+def run(text: str, cases: Cases = lambda name: None) -> Workspace:
     """Interpret a file. Whatever is not understood raises `InputError` with its line."""
-    reader = _Interpreter(text)
+    reader = _Interpreter(text, cases)
     try:
         with np.errstate(all="ignore"):
             outputs = reader.header()

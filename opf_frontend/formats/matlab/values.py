@@ -23,7 +23,14 @@ class Cell:
     rows: tuple[tuple["Value", ...], ...]
 
 
-Value = Array | str | Cell | dict[str, Any]
+@dataclass(frozen=True)
+class Mixed:
+    """A matrix of text and numbers, which is harmless until something uses it."""
+
+    line: int
+
+
+Value = Array | str | Cell | Mixed | dict[str, Any]
 
 _ELEMENTWISE: dict[str, Callable[[Array, Array], Array]] = {
     "+": np.add,
@@ -48,6 +55,8 @@ def scalar(number: float) -> Array:
 
 
 def array(value: Value | None) -> Array:
+    if isinstance(value, Mixed):
+        raise InputError(f"the matrix of line {value.line} mixes text and numbers")
     if not isinstance(value, np.ndarray):
         raise InputError("a number or a matrix is needed here")
     return value

@@ -1,0 +1,1 @@
+"""pandapower networks, read from their own tables. pandapower itself is never imported."""
