@@ -23,6 +23,7 @@ MODULES = {
     "polyopt.extraction.feasibility": "polyopt.local.feasibility",
     "polyopt.extraction.gauge": "polyopt.local.gauge",
     "polyopt.extraction.ipopt": "polyopt.local.ipopt",
+    "polyopt.extraction.isolation": "polyopt.roots.isolation",
     "polyopt.extraction.local": "polyopt.local.solver",
     "polyopt.extraction.measure": "polyopt.toolbox.moments",
     "polyopt.extraction.model": "polyopt.local.model",

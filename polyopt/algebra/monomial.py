@@ -14,7 +14,12 @@ Monomial = tuple[int, ...]
 
 def letter(variable: int, is_complex: bool = False) -> int:
     """Return the letter of a variable (never of its conjugate)."""
-    return 4 * variable + (2 if is_complex else 0)
+    return 4 * variable + 2 * is_complex
+
+
+def conjugate_letter(variable: int, is_complex: bool = True) -> int:
+    """Return the letter of a variable's conjugate. That of a real variable is its own."""
+    return 4 * variable + 3 * is_complex
 
 
 def variable_of(letter: int) -> int:

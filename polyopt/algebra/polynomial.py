@@ -7,7 +7,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from polyopt.algebra.monomial import Monomial, conjugate, letter, variable_of
+from polyopt.algebra.monomial import (
+    Monomial,
+    conjugate,
+    hermitian_pair,
+    is_complex_letter,
+    is_conjugate_letter,
+    letter,
+    variable_of,
+    variables_of,
+)
 from polyopt.algebra.scalar import ComplexRational, Scalar, exact, from_parts, plain, reciprocal
 
 _MINUS_HALF_I = ComplexRational(Fraction(0), Fraction(-1, 2))
@@ -44,15 +53,15 @@ class Polynomial:
         terms: dict[Monomial, Scalar] = {(): constant}
         for i, j, c in entries:
             if i == j:
-                key = (4 * i + 2, 4 * i + 3)
+                key = hermitian_pair(i, i)
                 terms[key] = terms.get(key, 0) + c.real
                 continue
             half = c / 2 if isinstance(c, float | complex) else c * Fraction(1, 2)
             if i > j:
                 i, j, half = j, i, half.conjugate()
-            key = (4 * i + 2, 4 * j + 3)
+            key = hermitian_pair(i, j)
             total = terms[key] = terms.get(key, 0) + half
-            terms[4 * i + 3, 4 * j + 2] = total.conjugate()
+            terms[hermitian_pair(j, i)] = total.conjugate()
         return Polynomial(terms)
 
     @staticmethod
@@ -71,7 +80,7 @@ class Polynomial:
 
     @property
     def variables(self) -> frozenset[int]:
-        return frozenset([a >> 2 for m in self.terms for a in m])
+        return variables_of(self.terms)
 
     def exact(self) -> Polynomial:
         """Return the same polynomial with rational coefficients, so that arithmetic is exact."""
@@ -95,8 +104,10 @@ class Polynomial:
         total: Scalar = 0
         for m, c in self.terms.items():
             for a in m:
-                value = point[a >> 2]
-                c = c * (value.real if a & 3 == 0 else value.conjugate() if a & 1 else value)
+                value = point[variable_of(a)]
+                if not is_complex_letter(a):
+                    value = value.real
+                c = c * (value.conjugate() if is_conjugate_letter(a) else value)
             total = total + c
         return total
 
@@ -104,11 +115,11 @@ class Polynomial:
         """Replace each variable listed in ``images``; its conjugate follows."""
         parts = []
         for m, c in self.terms.items():
-            part = Polynomial({tuple([a for a in m if a >> 2 not in images]): c})
+            part = Polynomial({tuple([a for a in m if variable_of(a) not in images]): c})
             for a in m:
                 image = images.get(variable_of(a))
                 if image is not None:
-                    part = part * (image.conjugate() if a & 1 else image)
+                    part = part * (image.conjugate() if is_conjugate_letter(a) else image)
             parts.append(part)
         return Polynomial.sum(parts)
 

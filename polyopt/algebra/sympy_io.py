@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from polyopt.algebra.monomial import is_conjugate_letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational, Scalar, exact
 from polyopt.errors import InputError, TooLargeError
@@ -95,6 +96,11 @@ def to_sympy(polynomial: Polynomial, symbols: Sequence[Any]) -> Any:
     terms = []
     for monomial, coefficient in polynomial.terms.items():
         c = exact(coefficient)
-        factors = [sp.conjugate(symbols[a >> 2]) if a & 1 else symbols[a >> 2] for a in monomial]
+        factors = [
+            sp.conjugate(symbols[variable_of(a)])
+            if is_conjugate_letter(a)
+            else symbols[variable_of(a)]
+            for a in monomial
+        ]
         terms.append(sp.Mul(sp.Rational(c.real) + sp.I * sp.Rational(c.imag), *factors))
     return sp.Add(*terms)

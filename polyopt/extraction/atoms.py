@@ -7,7 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyopt.algebra.monomial import Monomial, conjugate, monomials_up_to, multiply
+from polyopt.algebra.monomial import (
+    Monomial,
+    conjugate,
+    is_complex_letter,
+    monomials_up_to,
+    multiply,
+)
 from polyopt.extraction.rank import RankRule, equilibrator, numerical_rank
 
 MomentOf = Callable[[Monomial], complex]  # NaN for a moment that is lacking
@@ -60,7 +66,7 @@ class Truncations:
         if found is None:
             return None
         points, vectors = found
-        is_complex = np.array([a & 2 for a in self.letters], bool)
+        is_complex = np.array([is_complex_letter(a) for a in self.letters], bool)
         points = np.where(is_complex, points, points.real) if is_complex.any() else points.real
         weights = np.abs(vectors[0]) ** 2
         heaviest = np.argsort(-weights, kind="stable")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polyopt.algebra.monomial import letter
+from polyopt.algebra.monomial import conjugate_letter, letter, variable_of
 from polyopt.extraction.atoms import MomentOf, Truncations, joint_eigenvalues, moment_matrix
 from polyopt.extraction.gluing import glue
 from polyopt.extraction.rank import numerical_rank
@@ -168,10 +168,13 @@ def _orbits(
         return _Piece(guess, False, (1,))
     rank = numerical_rank(matrix, 1e-5)
     if rank <= 1:
-        spread = [moment((4 * i, 4 * i)) - centre[i] ** 2 for i in clique if not turning[i]]
+        spread = [moment((letter(i), letter(i))) - centre[i] ** 2 for i in clique if not turning[i]]
         return _Piece(guess, not (np.abs(spread) > 1e-5).any(), (1, 1))
     anchor = basis[int(np.argmax(np.diagonal(matrix).real))][0]
-    shifts = [(letter(i, True), anchor + 1) if turning[i] else (letter(i),) for i in clique]
+    shifts = [
+        (letter(i, True), conjugate_letter(variable_of(anchor))) if turning[i] else (letter(i),)
+        for i in clique
+    ]
     shifted = [moment_matrix(moment, basis, shift) for shift in shifts]
     found = joint_eigenvalues(matrix, shifted, rank)
     if found is None:
@@ -181,7 +184,7 @@ def _orbits(
         np.abs((vectors * column) @ vectors.conj().T - target).max()
         for column, target in zip(values.T, shifted, strict=True)
     )
-    moduli = np.sqrt(np.abs(values[:, [list(clique).index(anchor >> 2)]]))
+    moduli = np.sqrt(np.abs(values[:, [list(clique).index(variable_of(anchor))]]))
     atoms = np.where(turning[list(clique)], values / (moduli + 1e-300), values.real)
     # Each column of V must be its atom's own vector, or several circles hide behind one.
     own = atoms[:, turning[list(clique)]].T

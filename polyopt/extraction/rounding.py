@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polyopt.algebra.monomial import letter
+from polyopt.algebra.monomial import conjugate_letter, letter
 from polyopt.extraction.atoms import MomentOf
 from polyopt.extraction.gluing import alignment, overlap_order
 
@@ -45,9 +45,10 @@ class SecondMoments:
     def _decompose(self, moment: MomentOf, members: list[int], size: int, kind: bool) -> None:
         variables = np.array([self.parts[k] for k in members])
         rows, columns = np.triu_indices(size)
-        left, right = 4 * variables[:, rows] + 2 * kind, 4 * variables[:, columns] + 3 * kind
+        left, right = variables[:, rows], variables[:, columns]
         pairs = zip(left.ravel().tolist(), right.ravel().tolist(), strict=True)
-        second = np.array([moment(pair) for pair in pairs], complex).reshape(left.shape)
+        values = [moment((letter(i, kind), conjugate_letter(j, kind))) for i, j in pairs]
+        second = np.array(values, complex).reshape(left.shape)
         mean = self.mean[variables]
         upper = np.zeros((len(members), size, size), complex)
         upper[:, rows, columns] = second - mean[:, rows] * mean[:, columns].conj()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.rounding import shortened
 from polyopt.certificate.expansion import Expander, without_collection
@@ -37,6 +36,7 @@ _LOSS = 1e-10  # the part of a bound that may be given up for a shorter proof
 _MANY, _MOST_DROPPED = 200, 2e-8  # the same, for plans with more than this many blocks
 _ACCEPTED_LOSS = 1e-7  # a proof this close to the solver's figure ends the attempts
 _FAIR_LOSS = 1e-6  # a proof this close is improved only if that is cheap
+_IMPROVING = 0.25  # of the time; after that, any proof ends the attempts
 _CROWD = 12  # monomials without a range in one block
 _LONG = 500  # blocks
 _GOOD_ACCURACY = 1e-6  # a worse iterate explains a weak proof, and is not worth another solve
@@ -60,16 +60,16 @@ def prove(
     multipliers = solution.multipliers
     if multipliers is None or not _is_finite(multipliers):
         return None
-    began, seconds = time.monotonic(), math.inf if time_limit is None else time_limit
+    spare = Budget(time_limit)
     loss = _ACCEPTED_LOSS * (5 if len(relaxation.plan.blocks) > _MANY else 1)
     enough = multipliers.bound - loss * max(1.0, abs(multipliers.bound))
     best = None
     try:
         with np.errstate(over="raise", invalid="raise"):
-            attempts = _attempts(relaxation, solution, began + seconds)
+            attempts = _attempts(relaxation, solution, spare)
             while (proof := (budget or Budget()).enforce(next, attempts, False)) is not False:
                 best = max(best, proof, key=strength)
-                is_late = best is not None and time.monotonic() - began > seconds / 4
+                is_late = best is not None and spare.elapsed > _IMPROVING * spare.seconds
                 if is_late or strength(best) >= enough:
                     break
     except OutOfTime:
@@ -80,7 +80,7 @@ def prove(
 
 
 def _attempts(
-    relaxation: Relaxation, solution: RelaxationSolution, deadline: float
+    relaxation: Relaxation, solution: RelaxationSolution, budget: Budget
 ) -> Iterator[Proof | None]:
     """Yield ever more costly attempts. Where all ranges are near the unit box there is one."""
     multipliers, accuracy = solution.multipliers, solution.conic.accuracy
@@ -107,11 +107,13 @@ def _attempts(
     from polyopt.prover.exact.system import System
 
     is_wide = _wide_test(expander)
-    wide = {a >> 2 for block in plan.blocks for m in block.basis for a in m if is_wide((a,))}
+    wide = {
+        variable_of(a) for block in plan.blocks for m in block.basis for a in m if is_wide((a,))
+    }
     # Reweighing whole terms cannot mend the many entries of a large block.
     crowd = max((sum(map(is_wide, block.basis)) for block in plan.blocks), default=0) if wide else 0
     if plain is None and crowd <= _CROWD:
-        repaired = reweigh(expander, goal, terms, deadline)
+        repaired = reweigh(expander, goal, terms, budget)
         yield None if repaired is None else seal(expander, target, repaired)
         if repaired is not None and _entries(plan) > _SMALL:
             return
@@ -122,12 +124,12 @@ def _attempts(
     near = _without_far_bounds(expander, plan)
     for choice in _scalings(solution, wide):
         for bases in [plan] if near == plan else [near, plan]:
-            if time.monotonic() > deadline:
+            if budget.is_spent:
                 return
             expander = Expander(problem, choice)
             start = padded(problem, plan, multipliers) if choice is scaling else None
             system = System.of(expander, bases, goal, is_wide)
-            for exact in candidates(system, start, target is None, deadline):
+            for exact in candidates(system, start, target is None, budget):
                 yield seal(expander, target, exact)
 
 
@@ -143,9 +145,9 @@ def _scalings(solution: RelaxationSolution, wide: set[int]) -> Iterator[Scaling]
     origin = dict.fromkeys(wide, Fraction(0))
     centres = dict(origin)
     for i in wide:
-        if not solution.multipliers.is_ray and (4 * i,) in solution.moments:
+        if not solution.multipliers.is_ray and (letter(i),) in solution.moments:
             shift, scale = scaling.maps.get(i, (0, 1))
-            mean = shift + scale * solution.moments[4 * i,].real
+            mean = shift + scale * solution.moments[letter(i),].real
             centres[i] = shortened(Fraction(mean), 6) if math.isfinite(mean) else Fraction(0)
     # Centring keeps the digits of a small optimum, but kernels are plainer without any shift.
     natural = Scaling({i: pair for i, pair in scaling.maps.items() if i not in wide})
@@ -199,7 +201,7 @@ def trivial_proof(problem: Problem) -> Proof | None:
     for i, v in enumerate(problem.variables):
         upper = Squares(Fraction(1), factors=(Fact("upper", i),))
         if v.upper is not None and v.is_complex and v.upper < 0:
-            candidates.append([upper, Squares(Fraction(1), ((4 * i + 2,),))])
+            candidates.append([upper, Squares(Fraction(1), ((letter(i, True),),))])
         elif v.upper is not None and v.lower is not None and v.lower > v.upper:
             candidates.append([upper, Squares(Fraction(1), factors=(Fact("lower", i),))])
     for i, c in enumerate(problem.inequalities):

@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from polyopt.algebra.monomial import variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.terms import ConeProduct, Multiple, Rows, Squares, Term
 from polyopt.problem import Fact, Scaling
@@ -24,8 +25,8 @@ class _Sizes:
         self.of_fact = cache(self._of_fact)
         self.radius = cache(self._radius)
 
-    def _radius(self, letter: int) -> float:
-        shift, scale = self.maps.get(letter >> 2, (0, 1))
+    def _radius(self, a: int) -> float:
+        shift, scale = self.maps.get(variable_of(a), (0, 1))
         return abs(float(shift)) + float(scale)
 
     def of(self, polynomial: Polynomial) -> float:

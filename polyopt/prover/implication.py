@@ -10,7 +10,13 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import (
+    Monomial,
+    conjugate_letter,
+    is_complex_letter,
+    letter,
+    variable_of,
+)
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.rounding import root_above
 from polyopt.certificate.expansion import Expander, integral
@@ -52,7 +58,7 @@ def sources_of(problem: Problem) -> Iterator[Source]:
         h = equality.polynomial
         if len(h.variables) == 1 and h.degree % 2 and h.degree > 1:
             top = max(h.terms, key=len)
-            if top[0] & 3 == 0:  # One more power makes the degree even.
+            if not is_complex_letter(top[0]):  # One more power makes the degree even.
                 x = Polynomial({top[:1]: -one if h.terms[top].real > 0 else one})
                 yield Source(Multiple(k, x), x * h.exact())
     variables = problem.variables
@@ -91,8 +97,10 @@ class Finder:
         if not g.variables & wanted:
             return
         entries = real_part(integral(-g)).entries
-        obstacles = [{a >> 2 for a in m} for m, a, b in entries if self.box.least(m, a, b)[0]]
-        curved = {m[0] >> 2 for m, c in g.terms.items() if _is_even_power(m) and c.real < 0}
+        obstacles = [
+            {variable_of(a) for a in m} for m, a, b in entries if self.box.least(m, a, b)[0]
+        ]
+        curved = {variable_of(m[0]) for m, c in g.terms.items() if _is_even_power(m) and c.real < 0}
         stubborn = [obstacle for obstacle in obstacles if not obstacle & curved]
         is_rounded = len(g.variables) > 1 and any(
             isinstance(c, float | complex) for c in g.terms.values()
@@ -128,7 +136,7 @@ class Finder:
 
     def _eliminate(self, rest: dict[Monomial, Fraction], i: int) -> list[Squares]:
         """Add squares to ``rest`` so that variable i no longer keeps it from an upper bound."""
-        own = Polynomial({m: c for m, c in rest.items() if any(a >> 2 == i for a in m)})
+        own = Polynomial({m: c for m, c in rest.items() if any(variable_of(a) == i for a in m)})
         self.work += len(rest) // 8 + 3 * len(own.terms) ** 2
         completed = self._completed(own, i)
         if completed is not None:
@@ -145,13 +153,13 @@ class Finder:
     def _completed(self, g: Polynomial, i: int) -> tuple[Fraction, Polynomial] | None:
         """Return d > 0 and r = x + ... such that ``g + d * |r|**2`` is free of variable x."""
         is_complex = self.variables[i].is_complex
-        x, mirror = (4 * i + 2, 4 * i + 3) if is_complex else (4 * i, 4 * i)
+        x, mirror = letter(i, is_complex), conjugate_letter(i, is_complex)
         weight = -g.terms.get((x, mirror), 0).real
         if weight <= 0:
             return None
         root: dict[Monomial, Fraction] = {(x,): Fraction(1)}
         for m, c in g.terms.items():
-            others = tuple([a for a in m if a >> 2 != i])
+            others = tuple([a for a in m if variable_of(a) != i])
             if len(m) - len(others) > 1 and m != (x, mirror):
                 return None
             if len(m) - len(others) == 1 and mirror in m:
@@ -222,7 +230,7 @@ class Finder:
 
 
 def _is_even_power(m: Monomial) -> bool:
-    return bool(m) and len(m) % 2 == 0 and m[0] >> 2 == m[-1] >> 2
+    return bool(m) and len(m) % 2 == 0 and variable_of(m[0]) == variable_of(m[-1])
 
 
 def _root(value: Fraction) -> Fraction:

@@ -1,6 +1,5 @@
 """Ranges from all linear constraints together, where no single one gives any."""
 
-import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from polyopt.algebra.monomial import variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import Expander
 from polyopt.certificate.proof import Proof
@@ -17,6 +17,7 @@ from polyopt.problem.program import Problem
 from polyopt.prover.exact.rescaling import reweigh
 from polyopt.prover.sealing import seal
 from polyopt.prover.squares import times
+from polyopt.runtime import Budget
 
 
 def polytope_lemmas(
@@ -33,7 +34,7 @@ def polytope_lemmas(
     for row, ((_, g), scale) in enumerate(zip(sources, scales, strict=True)):
         constants[row] = g.terms.get((), 0).real / scale
         for m in g.terms.keys() - {()}:
-            matrix[row, place[m[0] >> 2]] = -g.terms[m].real / scale
+            matrix[row, place[variable_of(m[0])]] = -g.terms[m].real / scale
     variables = [problem.variables[i] for i in used]
     ranges = [[None if x is None else float(x) for x in (v.lower, v.upper)] for v in variables]
     expander, lemmas = Expander(problem, Scaling()), []
@@ -46,7 +47,7 @@ def polytope_lemmas(
             weights = zip(sources, -solved.ineqlin.marginals / scales, strict=True)
             terms = [times(term, Fraction(weight)) for (term, _), weight in weights if weight > 0]
             target = Polynomial.variable(i) * sign
-            exact = reweigh(expander, target, terms, math.inf)
+            exact = reweigh(expander, target, terms, Budget())
             proof = None if exact is None else seal(expander, target, exact)
             lemmas += [] if proof is None else [proof]
     return lemmas

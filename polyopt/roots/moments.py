@@ -16,13 +16,13 @@ import numpy as np
 from polyopt.certificate import Node
 from polyopt.errors import TooLargeError
 from polyopt.extraction import sample_points, starting_points
-from polyopt.extraction.isolation import Root, RootList
 from polyopt.modelling.certificate import Certificate
 from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import Relaxation, RelaxationSolution
 from polyopt.problem import Scaling, program
 from polyopt.prover.bounds import prove, trivial_proof
 from polyopt.prover.certify import with_ranges
+from polyopt.roots.isolation import Root, RootList
 from polyopt.roots.result import Roots, solutions_of
 from polyopt.runtime.budget import Budget
 from polyopt.sdp import ConicStatus, estimate
@@ -63,7 +63,7 @@ def _last_order(problem: Problem, max_order: int | None) -> int:
 class _Search:
     def __init__(self, problem: Problem, solver: str, budget: Budget) -> None:
         self.problem, self.solver, self.budget = problem, solver, budget
-        self.found = RootList(problem, budget.deadline)
+        self.found = RootList(problem, budget)
         self.rng = np.random.default_rng(0)
         self.order: int | None = None
         self.empty_from: int | None = None  # the order at which the solver found nothing left

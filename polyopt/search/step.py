@@ -78,6 +78,8 @@ class Step(ABC):
         except (TooLargeError, MemoryError, OverflowError, np.linalg.LinAlgError) as error:
             if isinstance(error, TooLargeError) and self.search.options.order is not None:
                 raise  # The user asked for just this relaxation.
+            if isinstance(error.__cause__, OverflowError) and self.search.claim is None:
+                raise  # The problem's own terms are beyond floats, so no step can bound it.
             logger.info("%s failed", type(self).__name__, exc_info=True)
             trouble = "failed" if isinstance(error, np.linalg.LinAlgError) else "is too large"
             self.obstacle = f"The next step {trouble}: {str(error) or 'out of memory'}."

@@ -1,5 +1,6 @@
 """Rewrites an identity with numbers short enough to read."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from polyopt.certificate.residual import as_fraction
 from polyopt.certificate.terms import Multiple
 from polyopt.problem import Fact
 from polyopt.prover.exact.elimination import solve_exactly
+from polyopt.runtime import Budget
 from polyopt.sos.identity import Identity, Square
 from polyopt.sos.setup import log_size
 
@@ -82,7 +84,9 @@ def shortened(identity: Identity, deadline: float) -> Identity:
         for column, old, new in zip(columns, values, rounded, strict=True):
             error = _rational(old - new)
             wanted.update({m: wanted[m] + error * c for m, c in column.items()})
-        change = solve_exactly(columns, [1.0] * len(columns), wanted, deadline)
+        change = solve_exactly(
+            columns, [1.0] * len(columns), wanted, Budget(deadline - time.monotonic())
+        )
         if change is None:
             break
         fixed = iter(x + as_fraction(change.get(k, fmpq(0))) for k, x in enumerate(rounded))

@@ -12,6 +12,7 @@ import polyopt
 from polyopt import Equality, Polynomial, Problem, Variable
 from polyopt.prover.exact.balancing import fitted
 from polyopt.prover.exact.elimination import solve_exactly
+from polyopt.runtime import Budget
 
 x, y = sp.symbols("x y")
 BEALE = sum((sp.Rational(c, 8) - x + x * y**k) ** 2 for k, c in enumerate((12, 18, 21), 1))
@@ -65,10 +66,10 @@ def test_dense_exact_systems():
     wanted = {i: fmpq(rng.randint(1, 9)) for i in range(25)}
     for column in (*columns, wanted):
         column[25] = column[0] + column[1]
-    solution = solve_exactly(columns, [1.0] * 30, wanted, np.inf)
+    solution = solve_exactly(columns, [1.0] * 30, wanted, Budget())
     assert {i: sum(columns[k][i] * v for k, v in solution.items()) for i in wanted} == wanted
     wanted[25] += fmpq(1, 10**30)
-    assert solve_exactly(columns, [1.0] * 30, wanted, np.inf) is None
+    assert solve_exactly(columns, [1.0] * 30, wanted, Budget()) is None
 
 
 def test_terms_beyond_floats_are_refused():

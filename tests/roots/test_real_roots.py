@@ -4,7 +4,7 @@ import sympy as sp
 
 import polyopt
 from polyopt import InputError, Problem, real_roots
-from polyopt.extraction.isolation import isolate
+from polyopt.roots.isolation import isolate
 
 x, y, z = sp.symbols("x y z")
 THIRD = sp.Rational(1, 3)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from polyopt.algebra.monomial import variable_of
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
 from polyopt.prover.implication import is_bounded
@@ -35,7 +36,7 @@ def balanced(problem: Problem, scaling: Scaling, shifts: Mapping[int, Fraction])
         lowest = 1 + (level == len(place)) if any(shifts.values()) else level == len(place)
         for m, c in shifted.apply(polynomial).terms.items():
             if len(m) >= lowest and abs(c) > 1e-300:
-                touched = [level, *(place[a >> 2] for a in m if a >> 2 in place)]
+                touched = [level, *(place[variable_of(a)] for a in m if variable_of(a) in place)]
                 rows += [len(sizes)] * len(touched)
                 columns += touched
                 sizes.append(-math.log2(abs(c)))

@@ -1,6 +1,5 @@
 """A small exact solution of a sparse, underdetermined linear system."""
 
-import time
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TypeVar
@@ -8,6 +7,8 @@ from typing import TypeVar
 import numpy as np
 from flint import fmpq, fmpq_mat
 from scipy.linalg import qr
+
+from polyopt.runtime import Budget
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -21,7 +22,7 @@ def solve_exactly(
     columns: Sequence[Mapping[Key, fmpq]],
     weights: Sequence[float],
     wanted: Mapping[Key, fmpq],
-    deadline: float,
+    budget: Budget,
 ) -> dict[int, fmpq] | None:
     """Solve ``sum of x[k] * columns[k] = wanted`` in the rows that ``wanted`` lists.
 
@@ -53,7 +54,7 @@ def solve_exactly(
         if key in solved:
             continue
         row = rows[key]
-        if time.monotonic() > deadline or (not row and sides[key] != 0):
+        if budget.is_spent or (not row and sides[key] != 0):
             return None
         if not row:
             continue

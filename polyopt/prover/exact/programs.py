@@ -1,6 +1,5 @@
 """The two semidefinite programs over a system: its most central point, and its best one."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy import sparse
 
 from polyopt import sdp
 from polyopt.prover.exact.system import System
+from polyopt.runtime import Budget
 
 _TOLERANCE = 1e-11
 
@@ -30,18 +30,16 @@ def _solve(
     side: np.ndarray,
     loss: np.ndarray,
     extra: int,
-    deadline: float,
+    budget: Budget,
 ) -> sdp.ConicSolution | None:
     """Minimize ``loss @ z`` with ``matrix @ z = side``, with ``extra`` free unknowns in front."""
-    seconds = deadline - time.monotonic()
-    if seconds <= 0:
+    if budget.is_spent:
         return None
     cones = tuple(face.cone for face in system.faces if len(face.elements) > 1)
     zero = extra + len(system.frees)
     scalars = len(loss) - zero - sum(cone.rows for cone in cones)
     program = sdp.ConicProgram(side, sparse.csr_array(matrix.T), loss, zero, scalars, (), cones)
-    limit = None if seconds == np.inf else seconds
-    solution = sdp.solve(program, tolerance=_TOLERANCE, time_limit=limit)
+    solution = sdp.solve(program, tolerance=_TOLERANCE, time_limit=budget.time_limit)
     if solution.interrupted:
         raise KeyboardInterrupt
     usable = (sdp.ConicStatus.SOLVED, sdp.ConicStatus.STALLED, sdp.ConicStatus.STOPPED)
@@ -53,7 +51,7 @@ def _equations(system: System, rows: np.ndarray) -> tuple[sparse.csr_array, np.n
     return system.matrix[rows], system.side[rows]
 
 
-def centre(system: System, rows: np.ndarray, deadline: float) -> Centre | None:
+def centre(system: System, rows: np.ndarray, budget: Budget) -> Centre | None:
     """Maximize the least eigenvalue, with the mean one held at 1 and the target's weight free."""
     matrix, side = _equations(system, rows)
     size = np.abs(side).max(initial=0) or np.abs(system.side).max() or 1.0
@@ -64,7 +62,7 @@ def centre(system: System, rows: np.ndarray, deadline: float) -> Centre | None:
     body = sparse.vstack([body, sparse.csr_array(identity[None, :] / identity.sum())])
     whole = sparse.hstack([sparse.csr_array((body @ identity)[:, None]), body]).tocsr()
     loss = np.concatenate([[-1.0], 0 * identity])
-    solution = _solve(system, whole, np.append(0 * side, 1.0), loss, 1, deadline)
+    solution = _solve(system, whole, np.append(0 * side, 1.0), loss, 1, budget)
     if solution is None:
         return None
     point = solution.z[1:] + solution.z[0] * identity
@@ -74,11 +72,11 @@ def centre(system: System, rows: np.ndarray, deadline: float) -> Centre | None:
     return Centre(np.delete(point, at), point[at] / size, np.delete(dual, at), margin)
 
 
-def best_point(system: System, deadline: float) -> np.ndarray | None:
+def best_point(system: System, budget: Budget) -> np.ndarray | None:
     """Meet all rows but the constant, and leave the most of that."""
     matrix, side = _equations(system, np.arange(len(system.rows)) > 0)
     size = np.abs(side).max(initial=0)
     if not size:
         return np.zeros(matrix.shape[1])
-    solution = _solve(system, matrix, side / size, system.matrix[[0]].toarray()[0], 0, deadline)
+    solution = _solve(system, matrix, side / size, system.matrix[[0]].toarray()[0], 0, budget)
     return None if solution is None else solution.z * size

@@ -14,13 +14,14 @@ from polyopt.prover.exact.elimination import solve_exactly
 from polyopt.prover.exact.rounding import multiples
 from polyopt.prover.exact.system import Column, Free, Row, coefficients, column_of, free_column
 from polyopt.prover.squares import times
+from polyopt.runtime import Budget
 
 _ROUNDS = 6
 _MAX_DEGREE = 2
 
 
 def reweigh(
-    expander: Expander, target: Polynomial, terms: Sequence[Term], deadline: float
+    expander: Expander, target: Polynomial, terms: Sequence[Term], budget: Budget
 ) -> list[Term] | None:
     """Scale terms and shift multipliers until the residual has a lower bound."""
     box = Box(expander)
@@ -54,7 +55,7 @@ def reweigh(
 
     for _ in range(_ROUNDS):
         wanted = {key: left.get(key, fmpq(0)) for key in sorted(rows)}
-        change = solve_exactly(columns, weights, wanted, deadline)
+        change = solve_exactly(columns, weights, wanted, budget)
         if change is None or any(x < -1 for k, x in change.items() if k < len(scaled)):
             return None
         after = dict(left)

@@ -20,11 +20,12 @@ from polyopt.certificate.residual import as_fraction, residual
 from polyopt.certificate.terms import Multiple, Squares, Term
 from polyopt.prover.exact.elimination import solve_exactly
 from polyopt.prover.exact.system import Face, Free, System, coefficients
+from polyopt.runtime import Budget
 
 _LEAST_MARGIN = 1e-15  # per row of a matrix with unit diagonal
 
 
-def round_exactly(system: System, point: np.ndarray, deadline: float) -> list[Term] | None:
+def round_exactly(system: System, point: np.ndarray, budget: Budget) -> list[Term] | None:
     """Return terms near a point, with no residual in strict rows; ``None`` if it lacks margin."""
     point = _projected(system, point)
     if not (point[system.identity > 0] > 0).all():
@@ -61,7 +62,7 @@ def round_exactly(system: System, point: np.ndarray, deadline: float) -> list[Te
     products = [product for term in trial for product in system.expander.products(term)]
     left = coefficients(residual(system.expander, system.target, products))
     wanted = {key: left.get(key, fmpq(0)) for key in system.rows if system.is_strict(key[0])}
-    change = solve_exactly(system.columns, weights, wanted, deadline)
+    change = solve_exactly(system.columns, weights, wanted, budget)
     if change is None:
         return None
     values = [x + as_fraction(change[k]) if k in change else x for k, x in enumerate(values)]

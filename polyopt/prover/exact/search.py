@@ -1,7 +1,5 @@
 """Looks for a point with enough margin to be rounded, as near to the best one as possible."""
 
-import math
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -18,6 +16,7 @@ from polyopt.prover.exact.programs import best_point, centre
 from polyopt.prover.exact.rounding import round_exactly
 from polyopt.prover.exact.system import CONSTANT, System
 from polyopt.relaxation.plan import Multipliers, Plan
+from polyopt.runtime import Budget
 
 _REDUCTIONS = 12
 _CLEAR_MARGIN = 1e-6
@@ -31,20 +30,20 @@ def decompose(
 
     The Gram matrices may be singular if their forced kernels are rational. ``None`` proves nothing.
     """
-    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    budget = Budget(time_limit)
     system = System.of(Expander(problem, Scaling()), plan, problem.cost, lambda _: True)
-    found = _interior(deduce(system), deadline)
-    return None if found is None else round_exactly(*found, deadline)
+    found = _interior(deduce(system), budget)
+    return None if found is None else round_exactly(*found, budget)
 
 
-def _interior(system: System | None, deadline: float) -> tuple[System, np.ndarray] | None:
+def _interior(system: System | None, budget: Budget) -> tuple[System, np.ndarray] | None:
     """Reduce the faces, after `deduce`, until a point lies inside them all, and return both."""
     for _ in range(_REDUCTIONS):
-        found = None if system is None else centre(system, system.strict, deadline)
+        found = None if system is None else centre(system, system.strict, budget)
         if system is None or found is None or not found.weight > 0:
             return None
         point = found.point / found.weight
-        if found.margin > _CLEAR_MARGIN or round_exactly(system, point, deadline) is not None:
+        if found.margin > _CLEAR_MARGIN or round_exactly(system, point, budget) is not None:
             return system, point
         system = reduce_numerically(system, found.point, found.dual)
         system = None if system is None else deduce(system)
@@ -52,7 +51,7 @@ def _interior(system: System | None, deadline: float) -> tuple[System, np.ndarra
 
 
 def candidates(
-    whole: System, start: Multipliers | None, is_ray: bool, deadline: float
+    whole: System, start: Multipliers | None, is_ray: bool, budget: Budget
 ) -> Iterator[list[Term]]:
     """Yield terms with no residual in the strict rows: the cheap attempts first."""
     system = deduce(whole)
@@ -62,32 +61,32 @@ def candidates(
     if given is not None:
         # Lowering the bound adds to the constant's square, which is often margin enough.
         lift = _constant_squares(system) * max(1.0, abs(start.bound if start else 0))
-        yield from _first(system, (given + share * lift for share in (0, 1e-9, 3e-8)), deadline)
-    found = _interior(system, deadline)
+        yield from _first(system, (given + share * lift for share in (0, 1e-9, 3e-8)), budget)
+    found = _interior(system, budget)
     if found is None:
         return
     face, inner = found
     if given is not None and face is system:
-        yield from _first(face, (given + t * (inner - given) for t in _SHARES), deadline)
-    best = _ray(face, deadline) if is_ray else best_point(face, deadline)
+        yield from _first(face, (given + t * (inner - given) for t in _SHARES), budget)
+    best = _ray(face, budget) if is_ray else best_point(face, budget)
     points = [inner] if best is None else (best + t * (inner - best) for t in _SHARES)
-    yield from _first(face, points, deadline)
+    yield from _first(face, points, budget)
 
 
-def _first(system: System, points: Iterable[np.ndarray], deadline: float) -> Iterator[list[Term]]:
+def _first(system: System, points: Iterable[np.ndarray], budget: Budget) -> Iterator[list[Term]]:
     for point in points:
-        if time.monotonic() > deadline:
+        if budget.is_spent:
             return
-        terms = round_exactly(system, point, deadline)
+        terms = round_exactly(system, point, budget)
         if terms is not None:
             yield terms
             return
 
 
-def _ray(system: System, deadline: float) -> np.ndarray | None:
+def _ray(system: System, budget: Budget) -> np.ndarray | None:
     """Return a point whose terms sum to a negative constant."""
     minus_one = replace(system, target=Polynomial.constant(-1))
-    found = centre(minus_one, np.ones(len(system.rows), bool), deadline)
+    found = centre(minus_one, np.ones(len(system.rows), bool), budget)
     return None if found is None else found.point
 
 

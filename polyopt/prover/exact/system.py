@@ -12,7 +12,7 @@ import numpy as np
 from flint import fmpq
 from scipy import sparse
 
-from polyopt.algebra.monomial import Monomial, conjugate, multiply
+from polyopt.algebra.monomial import Monomial, conjugate, is_complex_letter, multiply
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import ONE, Expander, Integral, Product, sum_of_products
 from polyopt.certificate.residual import real_part
@@ -91,7 +91,7 @@ class Face:
         if is_plain and all(e == Element(((e.entries[0][0], 1, 0),)) for e in self.elements):
             # The commonest case, a real moment matrix on monomials, needs no arithmetic.
             basis = [self.block.basis[e.entries[0][0]] for e in self.elements]
-            if not any(a & 2 for m in basis for a in m):
+            if not any(is_complex_letter(a) for m in basis for a in m):
                 return [
                     {(multiply(basis[a], basis[b]), 0): fmpq(1 + (a != b))}
                     for a, b, _ in self.cells

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
@@ -12,10 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polyopt.algebra.monomial import letter
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.algebra.rounding import float_above
 from polyopt.local.model import centred
 from polyopt.local.solver import LocalSolver
 from polyopt.problem.program import Problem
+from polyopt.runtime import Budget
 
 # Relative to the size of the root: a relaxation cannot resolve a much smaller ball.
 _LEAST_RADIUS = 2.0**-12
@@ -45,7 +47,7 @@ def isolate(problem: Problem, point: np.ndarray) -> tuple[float, float]:
     if len(equations) < count:
         return 0.0, math.inf
     jacobian = np.array(
-        [[float(p.terms.get((4 * i,), 0)) for i in range(count)] for p in equations]
+        [[float(p.terms.get((letter(i),), 0)) for i in range(count)] for p in equations]
     )
     sizes = np.abs(jacobian).max(axis=1)
     sizes[sizes < 1e-150] = np.inf
@@ -66,7 +68,7 @@ def isolate(problem: Problem, point: np.ndarray) -> tuple[float, float]:
         if contraction(reach) < 1:
             error = max(row[0] for row in rows) / (1 - contraction(reach / 2))
             if error <= reach / 8:
-                return float(reach), math.nextafter(float(error), math.inf)
+                return float(reach), float_above(error)
             break
     return 0.0, math.inf
 
@@ -78,8 +80,8 @@ def _size(point: np.ndarray) -> float:
 class RootList:
     """Collects the distinct roots to which starting points lead."""
 
-    def __init__(self, problem: Problem, deadline: float) -> None:
-        self._problem, self._deadline = problem, deadline
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
         self._local = LocalSolver(problem)
         self.roots: list[Root] = []
         self.has_curve = False
@@ -114,7 +116,7 @@ class RootList:
 
     def add(self, starts: Iterable[np.ndarray]) -> None:
         for start in starts:
-            if self.has_curve or time.monotonic() > self._deadline:
+            if self.has_curve or self._budget.is_spent:
                 break
             candidate = self._local.project(start)
             if candidate.feasible and not self._is_listed(candidate.point):
