@@ -155,6 +155,10 @@ class PolynomialMap:
         )
         return *np.divmod(keys, max(1, self.width)), gather, source[inner], rest.take(lower)
 
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return sparse.csr_array(self.coefficients.T)
+
     @property
     def hessian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows and columns of the lower triangle."""
@@ -163,7 +167,7 @@ class PolynomialMap:
     def hessian_entries(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return the Hessian of the weighted sum of the rows, on `hessian_pattern`."""
         _, _, gather, source, rest = self._second
-        return gather @ ((weights @ self.coefficients)[source] * rest.values(x))
+        return gather @ ((self._transposed @ weights)[source] * rest.values(x))
 
 
 def _in_coordinates(monomial: Monomial, offsets: list[int]) -> dict[tuple[int, ...], complex]:

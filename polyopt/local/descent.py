@@ -21,7 +21,7 @@ class Descent:
     """Runs Ipopt on a model. The multipliers of its runs cover all the model's rows."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self._most_steps = model, Task.most_steps
         # Rows that differ only by a factor and a constant are merged, so that neither a repeated
         # equality nor a pair of opposite inequalities makes the Newton systems singular.
         coefficients = model.map.coefficients
@@ -35,10 +35,10 @@ class Descent:
         probes = rest @ np.random.default_rng(0).uniform(1, 2, (rest.shape[1], 2))
         self._family = np.unique(probes[:, 0] + 1j * probes[:, 1], return_inverse=True)[1]
 
-    def on(self, model: Model) -> Descent:
+    def on(self, model: Model, most_steps: int = Task.most_steps) -> Descent:
         """Return the descent on a model with the same rows, in another box."""
         other = copy.copy(self)
-        other.model = model
+        other.model, other._most_steps = model, most_steps
         return other
 
     def run(self, x: np.ndarray, pinned: np.ndarray, barrier: float, budget: Budget) -> Run:
@@ -110,7 +110,7 @@ class Descent:
         if np.count_nonzero((low == high)[keep]) > np.count_nonzero(free):
             return Run(x, multipliers, False)
         guess = None if known is None else np.bincount(family, known[rows] / ratio)[keep]
-        task = Task(leaders[keep], low[keep], high[keep], free, guess)
+        task = Task(leaders[keep], low[keep], high[keep], free, guess, self._most_steps)
         run = run_ipopt(model, task, x, barrier, budget)
         binding = np.where(run.multipliers > 0, by_low[keep], by_high[keep])
         multipliers[rows[binding]] = run.multipliers * ratio[binding]

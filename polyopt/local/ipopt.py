@@ -21,6 +21,7 @@ from polyopt.runtime.signals import interrupts_held
 _log = logging.getLogger(__name__)
 _EXTENSION = "pounce._pounce"
 _SMALL = 200  # coordinates
+_STEP_SECONDS, _ROW_SECONDS = 3e-4, 6e-6  # of an iteration, as measured, for the model's meter
 # POUNCE's ApplicationReturnStatus: solved, solved acceptably, and a square system solved.
 _SOLVED = (0, 1, 6)
 # A stall is no success in itself. It counts where the optimality conditions nearly hold.
@@ -48,6 +49,7 @@ class Task:
     high: np.ndarray
     free: np.ndarray
     multipliers: np.ndarray | None = None  # of a like task, solved before
+    most_steps: int = 10**6
 
 
 @dataclass(frozen=True)
@@ -180,6 +182,7 @@ def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, budget: B
         cu=task.high * weights[1:],
     )
     push = min(1e-2, barrier)
+    usual_steps = 100 + min(200, 10 * len(free)) + min(500, len(free) // 4)
     options = {
         "print_level": 0,
         "sb": "yes",
@@ -189,7 +192,7 @@ def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, budget: B
         "acceptable_tol": 1e-7,
         "acceptable_iter": 4,
         "acceptable_progress_kappa": 0.0,
-        "max_iter": 100 + min(200, 10 * len(free)) + min(500, len(free) // 4),
+        "max_iter": min(usual_steps, task.most_steps),
         "diverging_iterates_tol": 1e12,
         "mu_init": barrier,
         "bound_push": push,
@@ -224,6 +227,8 @@ def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, budget: B
         "Ipopt, %d by %d: %s after %s steps",
         *(len(task.rows), len(free), info["status_msg"], info.get("iter_count")),
     )
+    size = len(free) + len(task.rows) + len(callbacks.in_rows) / 8
+    model.meter.seconds += (3 + info.get("iter_count", 0)) * (_STEP_SECONDS + _ROW_SECONDS * size)
     if not np.isfinite(u).all():
         return failed
     multipliers = -np.asarray(info["mult_g"]) * weights[1:] / weights[0]

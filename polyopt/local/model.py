@@ -60,11 +60,18 @@ class MatrixRows:
         return np.concatenate([real, imaginary]) if self.is_complex else real
 
 
+@dataclass
+class Meter:
+    """The work done on a model, in seconds as estimated from counts. No clock enters it."""
+
+    seconds: float = 0.0
+
+
 class Model:
     """The compiled problem. Row 0 is the cost; the slices below say where the others lie."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.meter = problem, Meter()
         variables = problem.variables
         self.is_complex = np.array([v.is_complex for v in variables], bool)
         self._offsets = [0, *accumulate(1 + v.is_complex for v in variables)]

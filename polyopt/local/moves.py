@@ -60,7 +60,7 @@ def uniform(walk: Walk) -> float:
 
 
 @part
-def _raised(x: float, power: int) -> float:
+def raised(x: float, power: int) -> float:
     product = x
     for _ in range(1, power):
         product *= x
@@ -88,12 +88,12 @@ def _mark(land: Landscape, walk: Walk, row: int) -> None:
 
 
 @part
-def _product(land: Landscape, walk: Walk, term: int, first: int, second: int) -> float:
+def term_without(land: Landscape, walk: Walk, term: int, first: int, second: int) -> float:
     """Return a term's value without two of its factors."""
     product = land.term_coefficient[term]
     for f in range(land.factor_start[term], land.factor_start[term + 1]):
         if f != first and f != second:
-            product *= _raised(walk.x[land.factor_coordinate[f]], land.factor_power[f])
+            product *= raised(walk.x[land.factor_coordinate[f]], land.factor_power[f])
     return product
 
 
@@ -105,9 +105,9 @@ def refresh(land: Landscape, walk: Walk) -> None:
     for row in range(len(walk.values)):
         walk.values[row], walk.places[row] = 0, -1
     for term in range(len(land.term_row)):
-        walk.values[land.term_row[term]] += _product(land, walk, term, -1, -1)
+        walk.values[land.term_row[term]] += term_without(land, walk, term, -1, -1)
         for f in range(land.factor_start[term], land.factor_start[term + 1]):
-            walk.slopes[land.factor_slot[f]] += _product(land, walk, term, f, -1)
+            walk.slopes[land.factor_slot[f]] += term_without(land, walk, term, f, -1)
     walk.counters[VIOLATED] = 0
     walk.counters[WORK] += len(land.factor_slot) + len(walk.values)
     for row in range(len(walk.values)):
@@ -121,7 +121,7 @@ def effect(land: Landscape, walk: Walk, j: int, new: float) -> tuple[float, floa
     cost = harm = change = 0.0
     for s in range(land.slot_start[j], end):
         row, power = land.slot_row[s], land.slot_power[s]
-        change += walk.slopes[s] * (_raised(new, power) - _raised(old, power))
+        change += walk.slopes[s] * (raised(new, power) - raised(old, power))
         if s + 1 == end or land.slot_row[s + 1] != row:
             value = walk.values[row]
             rise = penalty(land, row, value + change) - penalty(land, row, value)
@@ -136,14 +136,14 @@ def move(land: Landscape, walk: Walk, j: int, new: float) -> None:
     old, walk.x[j] = walk.x[j], new
     for s in range(land.slot_start[j], land.slot_start[j + 1]):
         row, power = land.slot_row[s], land.slot_power[s]
-        walk.values[row] += walk.slopes[s] * (_raised(new, power) - _raised(old, power))
+        walk.values[row] += walk.slopes[s] * (raised(new, power) - raised(old, power))
         _mark(land, walk, row)
     work = 8 + land.slot_start[j + 1] - land.slot_start[j]
     for use in range(land.use_start[j], land.use_start[j + 1]):
         own = land.use_factor[use]
         term, power = land.factor_term[own], land.factor_power[own]
         first, end = land.factor_start[term], land.factor_start[term + 1]
-        change = _raised(new, power) - _raised(old, power)
+        change = raised(new, power) - raised(old, power)
         if end - first == 2:
             other = first + (own == first)
             walk.slopes[land.factor_slot[other]] += change * land.term_coefficient[term]
@@ -151,7 +151,7 @@ def move(land: Landscape, walk: Walk, j: int, new: float) -> None:
             continue
         for f in range(first, end):
             if f != own:
-                walk.slopes[land.factor_slot[f]] += change * _product(land, walk, term, own, f)
+                walk.slopes[land.factor_slot[f]] += change * term_without(land, walk, term, own, f)
                 work += 2
     walk.counters[WORK] += work
 
@@ -178,8 +178,8 @@ def _mending(land: Landscape, walk: Walk, row: int, j: int, first: int) -> float
             if land.slot_row[s] != row:
                 break
             power = land.slot_power[s]
-            miss -= walk.slopes[s] * (_raised(new, power) - _raised(old, power))
-            slope += walk.slopes[s] * (1.0 if power == 1 else power * _raised(new, power - 1))
+            miss -= walk.slopes[s] * (raised(new, power) - raised(old, power))
+            slope += walk.slopes[s] * (1.0 if power == 1 else power * raised(new, power - 1))
             is_linear = is_linear and power == 1
         if slope == 0:
             new += max(spacing, 1.0) * (1.0 if uniform(walk) < 0.5 else -1.0)

@@ -11,6 +11,7 @@ from polyopt.local.model import Model
 from polyopt.runtime.budget import Budget
 
 _DENSE_ENTRIES = 60_000
+_STEP_SECONDS = 4e-4  # of a small step, as measured, for the model's meter
 
 
 def project(model: Model, x: np.ndarray, budget: Budget, steps: int = 120) -> np.ndarray:
@@ -42,6 +43,7 @@ def project(model: Model, x: np.ndarray, budget: Budget, steps: int = 120) -> np
         held = (residual != 0) | (model.low == model.high) | (held & (slack < merit))
         jacobian = _scaled_jacobian(model, x, weights, sizes)[np.flatnonzero(held)]
         room = (model.lower - x) / sizes, (model.upper - x) / sizes
+        model.meter.seconds += _STEP_SECONDS * (1 + min(jacobian.shape) / 25)
         step = sizes * _bounded_step(jacobian, (weights * residual)[held], *room)
         for length in 0.5 ** np.arange(12):
             trial = np.clip(x + length * step, model.lower, model.upper)

@@ -15,6 +15,7 @@ from polyopt.local.descent import Descent
 from polyopt.local.discrete import Discrete
 from polyopt.local.feasibility import cost_at, violation_at
 from polyopt.local.gauge import phase_groups, turned
+from polyopt.local.ipopt import Task
 from polyopt.local.model import Model, centred
 from polyopt.local.projection import project
 from polyopt.problem.program import Problem
@@ -23,6 +24,7 @@ from polyopt.runtime.budget import Budget
 _NEAR = 1e-7
 _SMALL = 200  # coordinates; up to here, extra care costs next to nothing
 _GRACE = 0.05  # seconds past the budget, in which a descent that was cut short is made feasible
+_FINISHING_STEPS, _FINISHING_BARRIER = 60, 1e-7  # a good start needs some 10 to 20 steps
 _ROUNDING_VIOLATION = 1e-13  # up to here, setting discrete values exactly needs no second solve
 
 
@@ -72,6 +74,24 @@ class LocalSolver:
                 return self._polish_discrete(model.point(x), budget)
             return self._polish(model.point(x), budget)
 
+    def finish(self, start: Any, budget: Budget) -> Candidate:
+        """Polish a point that is nearly a minimizer: one short descent, discrete values held."""
+        with np.errstate(all="ignore"):
+            point = self.model.point(np.nan_to_num(self.model.coordinates(start)))
+            values = self.discrete.nearest(point)
+            held = self._holding(values, _FINISHING_STEPS)
+            x, pinned = self._gauged(np.where(np.isnan(values), point, values))
+            reached = held._descend(x, pinned, _FINISHING_BARRIER, budget)
+            if reached.duals is None:
+                reached = _best([reached, held._measure(project(held.model, x, budget, 30))])
+            return held._snapped(reached, 0.01)
+
+    def _holding(self, values: np.ndarray, most_steps: int = Task.most_steps) -> LocalSolver:
+        held = copy.copy(self)
+        held.model = self.model.fixing(values)
+        held._descent = self._descent.on(held.model, most_steps)
+        return held
+
     def project(self, start: Any, *, time_limit: float | None = None) -> Candidate:
         """Move to a nearby feasible point, if there is one, with no regard to the cost."""
         budget = Budget(time_limit)
@@ -96,10 +116,7 @@ class LocalSolver:
         point = np.where(np.isnan(values), point, values)
         if not np.isnan(values).any():
             return self.check(point)
-        held = copy.copy(self)
-        held.model = self.model.fixing(values)
-        held._descent = self._descent.on(held.model)
-        return held._polish(point, budget)
+        return self._holding(values)._polish(point, budget)
 
     def _polish_discrete(self, start: np.ndarray, budget: Budget) -> Candidate:
         discrete, integers = self.discrete, self.discrete.integers

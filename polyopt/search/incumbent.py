@@ -1,7 +1,6 @@
 """The best points found so far. Each is feasible, and has been shown to hold up."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
 # Points count as equally good within this relative difference of cost, whatever gap was asked for.
 _TIE = 1e-6
 _ROUNDING = 1e-9  # relative; the same point found again differs by less
+_FEASIBLE, _NEARLY_FEASIBLE = 1e-7, 1e-3  # the scaled violation of a rough solve
 _GRACE = 0.3  # seconds past the budget, to vet a point that was found at the last moment
 
 
@@ -37,6 +37,7 @@ class Incumbent:
         self.vetting_seconds = 0.0  # in all
         self.fruitless = 0  # polishes since the last that found a better point
         self.doubtful_cost = math.inf  # the least that a point promised and did not keep
+        self._letdowns, self._passed_over = [0, 0], [0, 0]
         self._vetted: set[bytes] = set()
 
     @property
@@ -47,19 +48,46 @@ class Incumbent:
     def cost(self) -> float:
         return self.ties[0].cost if self.ties else math.inf
 
-    def polish(self, starts: Iterable[np.ndarray], budget: Budget | float) -> None:
-        """Search locally from each start, while there is time."""
-        if not isinstance(budget, Budget):
-            budget = Budget(budget - time.monotonic())
+    @property
+    def effort(self) -> float:
+        """The seconds spent here, as estimated from counts. The same calls give the same figure."""
+        return self.local.model.meter.seconds
+
+    def polish(self, starts: Iterable[np.ndarray], budget: Budget, quick: bool = False) -> None:
+        """Search locally from each start, while there is time.
+
+        A ``quick`` search rounds the start and solves roughly, some thirty times faster. It goes on
+        only where that promises a better point, so it finds no further minimizers.
+        """
         for start in starts:
             if budget.is_spent:
                 break
             began, cost = budget.elapsed, self.cost
-            found = self.local.polish(start, time_limit=budget.time_limit)
-            self.polish_seconds = budget.elapsed - began
-            self.offer(found)
+            if quick and self._explorer.can_sketch:
+                self._polish_quickly(start, budget)
+            else:
+                found = self.local.polish(start, time_limit=budget.time_limit)
+                self.polish_seconds = budget.elapsed - began
+                self.offer(found)
             is_better = self.cost < cost - _TIE * max(1.0, abs(self.cost))
             self.fruitless = 0 if is_better or self.best is None else self.fruitless + 1
+
+    def _polish_quickly(self, start: np.ndarray, budget: Budget) -> None:
+        with np.errstate(all="ignore"):
+            violation, cost, point = self._explorer.sketched(start)
+        goal = self.cost - max(self._gap / 10, _ROUNDING) * max(1.0, abs(cost))
+        if not (violation <= _NEARLY_FEASIBLE and cost < goal):
+            return
+        if self._explorer.is_discrete:
+            self.offer(self.local.check(point))
+            return
+        # Rough solves that flatter do so again and again: follow up ever fewer of them.
+        kind = violation <= _FEASIBLE
+        self._passed_over[kind] += 1
+        if self._passed_over[kind] > self._letdowns[kind] ** 2:
+            self.offer(self.local.finish(point, budget))
+            self._letdowns[kind] = 0 if self.cost < goal else self._letdowns[kind] + 1
+            self._passed_over[kind] = 0
 
     def explore(
         self, budget: Budget, starts: Iterable[np.ndarray] = (), effort: float = 1.0
@@ -77,7 +105,7 @@ class Incumbent:
             if self._explorer.is_discrete:
                 self.offer(local.check(reached.point))
             else:
-                self.polish([reached.point], budget)
+                self.polish([reached.point], budget, quick=True)
 
     @cached_property
     def _explorer(self) -> "Explorer":

@@ -27,6 +27,7 @@ _BESIDE = 1e-5  # relative to each variable's size
 _SAME_BASIN = 1e-3  # after a move up to this, the multipliers still describe the point
 _PROVEN_GAP = 1e-6  # a witness may be this far from the value even if a smaller gap is asked for
 _PRECISE_SECONDS = 1.0
+_SECONDS, _TERM_SECONDS = 3e-3, 4e-5  # of vetting a point, as measured, for the model's meter
 _MANY_COORDINATES = 400  # beyond this, a second solve is not even begun
 
 
@@ -42,6 +43,7 @@ def vetted(
     ``known`` is a point that was vetted before, whose witness may serve again.
     """
     with np.errstate(all="ignore"):
+        local.model.meter.seconds += _SECONDS + _TERM_SECONDS * local.model.map.coefficients.nnz
         candidate = _tidied(local, candidate)
         allowance = min(max(_SHARE_OF_GAP * gap, _FINEST), _COARSEST)
         witness = None if known is None else known.witness
