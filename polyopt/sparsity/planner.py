@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
 
 from polyopt.algebra.monomial import Monomial, conjugate, letter, monomials_up_to, multiply
 from polyopt.problem import Fact
@@ -10,6 +11,7 @@ from polyopt.sparsity.structure import Footprint, Structure
 
 Basis = tuple[Monomial, ...]
 _SCALAR: Basis = ((),)
+_MOST_PRODUCTS = 150  # in a patch; each is a block, so products of more factors are left out
 
 
 def make_plan(
@@ -18,13 +20,15 @@ def make_plan(
     *,
     extra: Iterable[Block] = (),
     within: Collection[int] | None = None,
+    products: bool = False,
 ) -> Plan:
     """Give each patch a moment matrix, and localize each constraint in the patches that hold it.
 
     A constraint in no patch is imposed on its own moments. With ``within``, constraints on other
-    variables are left out, which gives a cheap local relaxation.
+    variables are left out, which gives a cheap local relaxation. With ``products``, each patch also
+    localizes the products of its inequalities, as in Schmüdgen's theorem.
     """
-    planner = _Planner(structure)
+    planner = _Planner(structure, products)
     patches = maximal(patches)
     for patch in patches:
         planner.add_patch(patch)
@@ -69,8 +73,8 @@ def maximal(patches: Iterable[Patch]) -> list[Patch]:
 
 
 class _Planner:
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.problem = structure, structure.problem
+    def __init__(self, structure: Structure, products: bool) -> None:
+        self.structure, self.problem, self.products = structure, structure.problem, products
         self.blocks: list[Block] = []
         self.multiples: dict[int, dict[Monomial, None]] = defaultdict(dict)
         self.localized: set[tuple[str, int]] = set()  # constraints whose scalar form is implied
@@ -122,6 +126,32 @@ class _Planner:
                     self.blocks += bases.blocks(room, (Fact("inequality", f.position),))
         for i in patch.variables:
             self._add_range(bases, i, order)
+        if self.products:
+            self._add_products(bases, patch)
+
+    def _add_products(self, bases: "_Bases", patch: Patch) -> None:
+        structure, inside = self.structure, self.structure.inside(patch.variables)
+        facts = [Fact("inequality", f.position) for f in inside if f.kind == "inequality"]
+        # An end that a change of signs moves would need monomials that the plan leaves out.
+        still = (i for i in patch.variables if i not in structure.symmetry.signs)
+        facts += [fact for i in still for fact in self._range_facts(i)]
+        degrees = [
+            structure.degree(self.problem.polynomial_of(fact).terms, patch.order) for fact in facts
+        ]
+        level = [((k,), 2 * patch.order - degree) for k, degree in enumerate(degrees)]
+        count = 0
+        while level:
+            longer = (
+                ((*chosen, k), room - degrees[k])
+                for chosen, room in level
+                for k in range(chosen[-1] + 1, len(facts))
+                if room >= degrees[k]
+            )
+            level = list(islice(longer, _MOST_PRODUCTS + 1))
+            if (count := count + len(level)) > _MOST_PRODUCTS:
+                return
+            for chosen, room in level:
+                self.blocks += bases.blocks(room // 2, tuple(facts[k] for k in chosen))
 
     def _add_cone(self, bases: "_Bases", k: int, room: int, room_when_squared: int) -> None:
         if room > 0:
