@@ -152,12 +152,13 @@ class _Reader:
         )
 
     def _of_raw(self, text: str, name: str) -> Network:
-        simplified = self.model is not None
-        network = read_raw(text, name=name, flow_limit=self.flow_limit, simplified=simplified)
-        if self.dc_lines is False and network.dc_lines:
-            network = replace(network, dc_lines=()).with_note(
-                "The DC lines are left out, as asked."
-            )
+        network = read_raw(
+            text,
+            name=name,
+            flow_limit=self.flow_limit,
+            dc_lines=self.dc_lines is not False,
+            simplified=self.model is not None,
+        )
         return self._in_model(network)
 
     def _of_case(self, tables: CaseTables, notes: list[str], name: str) -> Network:

@@ -1,11 +1,9 @@
 """The fields of the case in a `.mat` file, as MATLAB and Octave save it up to `-v7`.
 
-SciPy's reader of level 5 is not used, because a damaged file can crash the interpreter there.
+SciPy's reader is not used, because a damaged file can crash the interpreter there.
 """
 
-import io
 import math
-import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +18,7 @@ from polyopt.files import MAX_BYTES
 # The codes of data types and of array classes, from MathWorks' "MAT-File Format".
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBERS |= {12: "i8", 13: "u8", 17: "u2", 18: "u4"}
+_LEVEL_4_NUMBERS = ("f8", "f4", "i4", "i2", "u2", "u1")
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
 _CELL, _STRUCT, _CHAR, _OPAQUE = 1, 2, 4, 17
 _NUMERIC = range(6, 16)
@@ -41,14 +40,15 @@ def read_mat(data: bytes) -> dict[str, Any]:
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave", b"Octave-1")):
         raise InputError("this kind of .mat file is not supported; save it with the option -v7")
     if 0 in data[:4]:
-        variables = _level_4(data)
+        pairs = _level_4(data)
     elif data[126:128] in (b"IM", b"MI"):
-        try:
-            variables = dict(_Level5("<" if data[126:128] == b"IM" else ">").variables(data))
-        except (ValueError, KeyError, IndexError, TypeError, OverflowError, zlib.error) as error:
-            raise InputError(f"not a readable .mat file ({error})") from None
+        pairs = _Level5("<" if data[126:128] == b"IM" else ">").variables(data)
     else:
         raise InputError("not a .mat file")
+    try:
+        variables = dict(pairs)
+    except (ValueError, KeyError, IndexError, TypeError, OverflowError, zlib.error) as error:
+        raise InputError(f"not a readable .mat file ({error})") from None
     if isinstance(variables.get("mpc"), dict):
         return dict(variables["mpc"])
     cases = [key for key, value in variables.items() if isinstance(value, dict) and "bus" in value]
@@ -57,15 +57,24 @@ def read_mat(data: bytes) -> dict[str, Any]:
     return dict(variables[cases[0]]) if cases else variables
 
 
-def _level_4(data: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            return dict(loadmat(io.BytesIO(data)))
-    except Exception as error:  # SciPy reports damage with errors of many types.
-        raise InputError(f"not a readable .mat file ({error})") from None
+def _level_4(data: bytes) -> Iterator[tuple[str, Any]]:
+    """Each matrix follows five integers and its name. The first has the decimal digits MOPT."""
+    order, at = "<" if data[2:4] == b"\0\0" else ">", 0
+    while at < len(data):
+        code, rows, columns, is_complex, length = np.frombuffer(data, f"{order}u4", 5, at).tolist()
+        if code // 100 != (0 if order == "<" else 10) or code % 10 > 2 or is_complex > 1:
+            raise ValueError("an unknown kind of matrix")
+        name = data[at + 20 : (at := at + 20 + length)].rstrip(b"\0").decode("latin-1")
+        kind = order + _LEVEL_4_NUMBERS[code // 10 % 10]
+        parts = np.frombuffer(data, kind, rows * columns * (1 + is_complex), at)
+        at += parts.nbytes
+        matrix = parts[: rows * columns].reshape(columns, rows).T
+        if code % 10 == 1:
+            yield name, "".join(chr(int(letter)) for letter in matrix.ravel().tolist())
+        elif code % 10 == 2:  # Sparse: a row for each entry, and one with the shape.
+            yield name, _Unread(tuple(map(int, matrix[-1, :2].tolist())))
+        else:
+            yield name, _Unread(matrix.shape) if parts[rows * columns :].any() else matrix
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,10 @@
-"""Switched shunts, DC lines, and the equipment that has no model here."""
+"""Switched shunts, substations, and which of the other devices are on."""
 
-import math
 from collections.abc import Iterator
-from fractions import Fraction
 from itertools import accumulate
 
 from opf_frontend.formats.assembly import Assembly, stepped
-from opf_frontend.formats.numbers import ZERO, Number
+from opf_frontend.formats.numbers import ZERO
 from opf_frontend.formats.psse.layout import Item, Raw
 from opf_frontend.formats.psse.records import Record
 from opf_frontend.network.controls import Range, SwitchedShunt
@@ -16,9 +14,6 @@ from polyopt import InputError
 _LOCKED, _CONTINUOUS = 0, 2
 # Blocks that switch in any order can make millions of sums; more than this many are no choice.
 _MOST_SETTINGS = 2000
-# MATPOWER's stand-in for a two-terminal line: its power may leave the schedule by this share,
-# and a converter's overlap angle is taken to be this many degrees.
-_DC_SWING, _OVERLAP = Fraction(15, 100), 60
 # The field that is zero while a device is off, and its default.
 _SWITCHES = {
     "two-terminal DC line": ("MDC", 0),
@@ -29,15 +24,16 @@ _SWITCHES = {
 }
 
 
-def unmodelled(raw: Raw) -> Iterator[tuple[Record, str]]:
-    """The devices in service that the network cannot hold, each with its name."""
+def in_service(raw: Raw) -> Iterator[tuple[Item, str]]:
+    """The DC lines and other such devices that are on, each with its name."""
     for kind, (field, default) in _SWITCHES.items():
-        for record in raw.records(kind):
-            with record.reading():
+        for item in raw[kind]:
+            with (record := item[0]).reading():
                 is_on = record.whole(field, default) != 0
+                is_on = is_on and all(converter.whole("TYPE", 1) for converter in item[1:])
             if is_on:
                 label = record.text("NAME") or f"{record.text('I')} {record.text('ID')}"
-                yield record, f"{kind} '{label}'"
+                yield item, f"{kind} '{label}'"
 
 
 def add_switched_shunt(record: Record, bus: int, assembly: Assembly) -> None:
@@ -69,30 +65,6 @@ def add_switched_shunt(record: Record, bus: int, assembly: Assembly) -> None:
     if mode == _CONTINUOUS:
         settings = Range(settings.low, settings.high)
     assembly.shunts.append(SwitchedShunt(bus, settings, carried(present)))
-
-
-def add_simplified_dc_line(item: Item, ends: list[int], row: int, assembly: Assembly) -> None:
-    """The lossless link that MATPOWER's `psse2mpc` makes of a two-terminal line."""
-    line, *converters = item
-    power = abs(line["SETVL"]) * (line["VSCHD"] / 1000 if line.whole("MDC") == 2 else 1)
-    limits: dict[str, Number] = {}
-    for side, converter in zip(("from", "to"), converters, strict=True):
-        least, most = (math.radians(converter[name]) for name in ("ANMN", "ANMX"))
-        widest = math.acos((math.cos(most) + math.cos(math.radians(_OVERLAP))) / 2)
-        for bound, angle in (("min", least), ("max", widest)):
-            limits[f"q{bound}_{side}_pu"] = abs(power * math.tan(angle)) / assembly.base
-    name = f"two-terminal DC line '{line.text('NAME')}'"
-    assembly.add_dc_line(
-        ends[0],
-        ends[1],
-        (power, ZERO, ZERO),
-        pmin_pu=power * (1 - _DC_SWING) / assembly.base,
-        pmax_pu=power * (1 + _DC_SWING) / assembly.base,
-        name=name,
-        row=row,
-        **limits,
-    )
-    assembly.notes.add("As in MATPOWER, these are lossless, and within 15% of schedule: {}.", name)
 
 
 def require_whole_buses(substation: Item) -> None:

@@ -115,11 +115,13 @@ def field_names(kind: str, version: int) -> str:
         case "area":
             return "I ISW PDES"
         case "two-terminal DC line":
-            return "NAME MDC RDC SETVL VSCHD"
+            return "NAME MDC RDC SETVL VSCHD VCMOD RCOMP"
         case "converter":
-            return "I NB ANMX ANMN"
+            return f"I NB ANMX ANMN RC XC EBAS TR TAP TMX TMN STP IC {node}IF IT ID XCAP"
+        case "VSC converter":
+            return "I TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ"
         case "VSC DC line":
-            return "NAME MDC"
+            return "NAME MDC RDC"
         case "multi-terminal DC line":
             return "NAME NCONV NDCBS NDCLN MDC"
         case "FACTS device":
@@ -211,7 +213,7 @@ class _Sections:
                 rest = self._following("impedances", 1)
                 rest += self._following("winding", 3 if first.whole("K", 0) else 2)
             elif kind in ("two-terminal DC line", "VSC DC line"):
-                rest = self._following("converter", 2)
+                rest = self._following("VSC converter" if "VSC" in kind else "converter", 2)
             elif kind == "multi-terminal DC line":
                 counts = (
                     first.whole(name, among=range(99)) for name in ("NCONV", "NDCBS", "NDCLN")

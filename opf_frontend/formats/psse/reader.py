@@ -7,8 +7,8 @@ from typing import Any
 
 from opf_frontend.formats.assembly import Assembly, Node
 from opf_frontend.formats.numbers import ONE, ZERO, Number, other_side
-from opf_frontend.formats.psse import devices
-from opf_frontend.formats.psse.layout import Raw, parse
+from opf_frontend.formats.psse import devices, links
+from opf_frontend.formats.psse.layout import Item, Raw, parse
 from opf_frontend.formats.psse.records import Record
 from opf_frontend.formats.psse.transformers import Transformers
 from opf_frontend.formats.remarks import listed
@@ -19,6 +19,8 @@ from polyopt import InputError
 _LOAD_BUS, _SWING_BUS, _DEAD_BUS = 1, 3, 4
 # PSS/E's defaults: the voltage limits, and a machine's limits in MW and MVAr.
 _VMIN, _VMAX, _WIDE = Fraction(9, 10), Fraction(11, 10), 9999
+_LINKS = {"two-terminal DC line": links.add_link, "VSC DC line": links.add_link}
+_SIMPLIFIED_LINKS = {"two-terminal DC line": links.add_simplified_link}
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,12 @@ class Machines:
     keys: tuple[tuple[int, str], ...]
 
 
-def read_raw(text: str, *, name: str, flow_limit: str | None, simplified: bool) -> Network:
+def read_raw(
+    text: str, *, name: str, flow_limit: str | None, dc_lines: bool, simplified: bool
+) -> Network:
     """`simplified` leaves out, with notes, what MATPOWER's `psse2mpc` leaves out."""
     raw = parse(text)
-    reader = _Reader(raw, flow_limit, simplified)
+    reader = _Reader(raw, flow_limit, dc_lines, simplified)
     reader.add_all()
     network = reader.assembly.network(name, origin=Machines(tuple(reader.machines)))
     assert network._tables is not None
@@ -39,8 +43,8 @@ def read_raw(text: str, *, name: str, flow_limit: str | None, simplified: bool) 
 
 
 class _Reader:
-    def __init__(self, raw: Raw, flow_limit: str | None, simplified: bool) -> None:
-        self.raw, self.simplified = raw, simplified
+    def __init__(self, raw: Raw, flow_limit: str | None, dc_lines: bool, simplified: bool) -> None:
+        self.raw, self.dc_lines, self.simplified = raw, dc_lines, simplified
         with raw.head.reading():
             self.assembly = Assembly(raw.head.get("SBASE", 100), flow_limit)
             self.rated = {
@@ -200,21 +204,26 @@ class _Reader:
         if record.get("PDES"):
             self.notes.add("The scheduled interchange of areas is not held: {}.", record.text("I"))
 
+    def _device(self, item: Item, name: str) -> None:
+        kind, place = item[0].kind, f"(line {item[0].line.number})"
+        add = (_SIMPLIFIED_LINKS if self.simplified else _LINKS).get(kind)
+        if kind.endswith("DC line") and not self.dc_lines:
+            self.notes.add("DC lines are left out, as asked: {}.", name)
+        elif add is None and self.simplified:
+            self.notes.add("As in MATPOWER, these devices are left out: {}.", name)
+        elif add is None:
+            self._unmodelled.append(f"{name} {place}")
+        elif links.has_series_capacitors(item) and not self.simplified:
+            self._unmodelled.append(f"{name}, which has series capacitors {place}")
+        else:
+            ends = [self._bus_of(converter)[0] for converter in item[1:]]
+            if all(bus in self.assembly for bus in ends):
+                add(item, ends, name, self.assembly)
+
     def _devices(self) -> None:
-        links = {
-            id(item[0]): (row, item) for row, item in enumerate(self.raw["two-terminal DC line"], 1)
-        }
-        for record, name in devices.unmodelled(self.raw):
-            if not self.simplified:
-                self._unmodelled.append(f"{name} (line {record.line.number})")
-            elif id(record) not in links:
-                self.notes.add("As in MATPOWER, these devices are left out: {}.", name)
-            else:
-                row, item = links[id(record)]
-                with record.reading():
-                    ends = [self._bus_of(converter)[0] for converter in item[1:]]
-                    if all(bus in self.assembly for bus in ends):
-                        devices.add_simplified_dc_line(item, ends, row, self.assembly)
+        for item, name in devices.in_service(self.raw):
+            with item[0].reading():
+                self._device(item, name)
         if self._unmodelled:
             kinds: dict[str, list[str]] = {}
             for name in self._unmodelled:
