@@ -17,12 +17,16 @@ from polyopt.search.step import Step
 from polyopt.search.steps.branch import Branch, BranchOnIntegers
 from polyopt.search.steps.intervals import IntervalBound
 from polyopt.search.steps.least_order import LeastOrder
+from polyopt.search.steps.linear import LinearTree
 from polyopt.search.steps.raise_locally import RaiseLocally
 from polyopt.search.steps.raise_order import RaiseOrder
 from polyopt.search.steps.starts import CheckStarts, FirstPoint, PolishStarts
 from polyopt.search.steps.tighten import Tighten
 from polyopt.search.verdict import conclude
 
+# Seconds for which one relaxation is tried alone: the linear one on integers, and otherwise the
+# moments, which find all minimizers and give a single identity.
+_HEAD_START = 0.5
 _RANGES_SHARE = 0.5  # of the time, at most, for implied ranges; a relaxation needs the rest
 
 
@@ -49,6 +53,10 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
 
     quick = [CheckStarts(search, starts), IntervalBound(search)]
     tracks = [_moment_track(search, starts, quick)]
+    if search.options.order is None and search.options.sparsity == "auto":
+        has_integers = any(v.is_integer for v in search.problem.variables)
+        tracks[0].delay = _HEAD_START * has_integers
+        tracks.append(Track(LinearTree(search), delay=_HEAD_START * (not has_integers)))
     if (first := FirstPoint(search, starts)).fits(budget):
         first.take(budget)
     while not search.is_over and (turn := next_turn(tracks, budget)):
@@ -59,7 +67,7 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
     for step in quick:
         if not search.is_closed and step.fits(overtime):
             step.take(overtime)
-    steps = tracks[0].steps
+    steps = [step for track in tracks for step in track.steps]
     search.obstacle = next((s.obstacle for s in reversed(steps) if s.obstacle is not None), "")
 
 

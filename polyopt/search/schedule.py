@@ -21,8 +21,9 @@ _LOOKAHEAD = 2  # a bound is expected to gain this many times what it did in the
 class Track:
     """Steps that work towards one proof, the preferred ones first, and how its bound has risen."""
 
-    def __init__(self, *steps: Step) -> None:
+    def __init__(self, *steps: Step, delay: float = 0.0) -> None:
         self.steps = steps
+        self.delay = delay  # the seconds that rivals get before its first turn
         self._history = [(0.0, -math.inf)]  # the seconds spent, and the track's own bound by then
 
     @property
@@ -73,7 +74,7 @@ def next_turn(tracks: Sequence[Track], budget: Budget) -> Turn | None:
         track = turn.track
         is_leading = track.outlook >= best or not track.spent
         speed = 1.0 if is_leading else _TRAILING if track.gain > 0 else _STALLED
-        return (track.spent + turn.cost) / speed
+        return (track.spent + turn.cost) / speed + (0.0 if track.spent else track.delay)
 
     return min(turns, key=end, default=None)
 

@@ -26,6 +26,10 @@ class Weights(NamedTuple):
     weights: np.ndarray
     further: tuple[tuple[str, tuple[np.ndarray, ...]], ...] = ()
 
+    @property
+    def nbytes(self) -> int:
+        return 3 * self.codes.nbytes + sum(p.nbytes for _, parts in self.further for p in parts)
+
     def terms(self) -> dict[str, Any]:
         index, kind = np.divmod(self.codes, KINDS)
         stored, corner, tangent = kind == STORED, kind < TANGENT, kind == TANGENT
@@ -44,6 +48,10 @@ class Narrowed(NamedTuple):
     steps: np.ndarray
     weights: Weights | None = None
 
+    @property
+    def nbytes(self) -> int:
+        return self.steps.nbytes + (0 if self.weights is None else self.weights.nbytes)
+
     def record(self) -> Record:
         sources, sides = self.steps[:, :2].astype(int).T.tolist()
         values = self.steps[:, 2].tolist()
@@ -58,6 +66,10 @@ class Cut(NamedTuple):
     row: tuple[np.ndarray, np.ndarray]
     split: tuple[np.ndarray, np.ndarray]
     cases: tuple[tuple[Weights, float], ...]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(weights.nbytes for weights, _ in self.cases)
 
     def record(self) -> Record:
         forms = ([part.tolist() for part in form] for form in (self.row, self.split))

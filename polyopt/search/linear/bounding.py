@@ -33,6 +33,10 @@ class Task:
     depth: int = 0
 
     @property
+    def nbytes(self) -> int:
+        return 2 * self.ends.nbytes + 2 * self.rows.codes.nbytes
+
+    @property
     def is_empty(self) -> bool:
         return bool(self.ends[0] > 1)
 

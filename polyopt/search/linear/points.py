@@ -41,16 +41,30 @@ class Points:
         table = bounds.table
         self._is_mixed = len(bounds.integers) + len(formulation.eliminated) < table.variables
         self._solve_effort = 0.01 + 2e-5 * len(table.value)
-        self._solves, self._repairs, self._dives = _Account(), _Account(), _Account()
+        self._solves, self._repairs, self._dives, self._walks = (_Account() for _ in range(4))
         self._tried: dict[bytes, int] = {}
         self.effort = 0.0
 
     def objective_at(self, cost: float) -> float:
         return (cost - float(self._formulation.offset)) / float(self._formulation.unit)
 
+    def begin(self) -> None:
+        """Look once before any relaxation is solved."""
+        if not self._walks.spent:
+            self._walk([])
+
+    def _walk(self, starts: list[np.ndarray]) -> None:
+        cost = self._incumbent.cost
+        self._incumbent.explore(self._bounds.program.budget, starts)
+        effort = 0.03 + self._is_mixed * self._solve_effort
+        self.effort += effort
+        self._walks.charge(effort, self._has_gained(cost))
+
     def consider(self, task: Task, relaxed: Relaxed) -> None:
         """Look for a point near a case's solution, as far as that has been worth the effort."""
         effort, is_urgent = self._bounds.program.effort, self._incumbent.best is None
+        if self._walks.allows(effort / 2, False):
+            self._walk([self._point(relaxed)])
         if not len(relaxed.fractional):
             self._settle(relaxed)
         elif self._dives.allows(effort, is_urgent):

@@ -25,6 +25,7 @@ from polyopt.search.linear.root import Root
 _USED_GAP = 0.98  # of the requested gap; the rest covers a point whose cost is corrected
 _ROUNDS = 2  # of new rows in a case
 _PLUNGE = 0.25  # of the open gap: a child that lies within this of the least bound comes next
+_BYTES_PER_CASE = 1000  # beside its arrays
 _RESTART = 0.3  # of the root's gap: a point that gains this much is worth a new root
 
 
@@ -61,6 +62,7 @@ class Tree:
         self._proven = task.case
         self.bound = -math.inf
         self.nodes = 0
+        self._budget, self._bytes = budget, 0
 
     @property
     def effort(self) -> float:
@@ -71,9 +73,23 @@ class Tree:
         return cost_bound(self._formulation, self.bound)
 
     @property
-    def is_finished(self) -> bool:
+    def lacks_ranges(self) -> bool:
+        """Whether some factor is unbounded at the root, so that splits may never end."""
+        table, ends = self.bounds.table, self._root.task.ends.reshape(-1, 2)
+        factors = np.concatenate([table.left, table.right])
+        return self._root.is_done and bool(np.isinf(ends[factors[factors > 0]]).any())
+
+    @property
+    def obstacle(self) -> str | None:
+        if self._bytes > self._budget.memory:
+            return "The tree has reached the memory limit."
+        return "" if self.has_work() else None
+
+    def has_work(self) -> bool:
+        """Take note of the best point, and return whether growing could raise the bound."""
+        self._follow_incumbent()
         is_bare = self._root.is_done and not self._heap and self._next is None
-        return self.bound >= self._ceiling or is_bare
+        return not (self.bound >= self._ceiling or is_bare or self._bytes > self._budget.memory)
 
     @property
     def _ceiling(self) -> float:
@@ -84,17 +100,15 @@ class Tree:
     def proof(self) -> LinearProof:
         return linear_proof(self._formulation, self._proven, self.bound)
 
-    def grow(self, effort: float, budget: Budget) -> None:
+    def grow(self, effort: float) -> None:
         """Work for so many modelled seconds."""
-        self.bounds.program.budget, stop = budget, self.effort + effort
-        self._follow_incumbent()
-        while self.effort < stop and not (self.is_finished or budget.is_spent):
+        stop = self.effort + effort
+        while self.has_work() and self.effort < stop and not self._budget.is_spent:
             if self._root.is_done:
                 self._visit(self._next or heapq.heappop(self._heap))
             else:
                 self._work_on_root()
             self._raise_bound()
-            self._follow_incumbent()
 
     def _raise_bound(self) -> None:
         waiting = [entry.bound for entry in (*self._heap[:1], self._next) if entry is not None]
@@ -135,6 +149,8 @@ class Tree:
 
     def _work_on_root(self) -> None:
         root = self._root
+        self._points.begin()
+        self._follow_incumbent()
         relaxed = root.advance()
         if relaxed is not None:
             self._points.consider(root.task, relaxed)
@@ -149,6 +165,7 @@ class Tree:
 
     def _visit(self, entry: _Open) -> None:
         self._next, task, bounds, branching = None, entry.task, self.bounds, self._branching
+        self._bytes -= task.nbytes
         assert branching is not None
         if entry.bound > bounds.cutoff:
             return
@@ -157,6 +174,7 @@ class Tree:
         if entry.split is not None and (relaxed is not None or task.is_empty):
             value = math.inf if relaxed is None else relaxed.value
             branching.learn(entry.split, entry.side, branching.gain(entry.value, value))
+        self._bytes += _BYTES_PER_CASE + sum(entry.nbytes for entry in task.case.entries)
         if task.is_empty:
             return
         if relaxed is not None:
@@ -183,9 +201,10 @@ class Tree:
         )
         if relaxed is not None and relaxed.x[split.column] < split.value - 0.7 * split.is_rounding:
             first, second = second, first
+        self._bytes += 2 * task.nbytes
         heapq.heappush(self._heap, second)
         least = self._heap[0].bound
-        if case.bound <= least + _PLUNGE * (bounds.cutoff - least):
+        if least > -math.inf and case.bound <= least + _PLUNGE * (bounds.cutoff - least):
             self._next = first
         else:
             heapq.heappush(self._heap, first)
