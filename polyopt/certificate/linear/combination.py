@@ -52,6 +52,8 @@ class Combination:
             "tangents": self._add_tangents,
             "triangles": self._add_triangles,
             "squares": self._add_squares,
+            "multiples": self._add_multiples,
+            "envelopes": self._add_envelopes,
         }
         for kind, lists in terms.items():
             rules[kind](*lists)
@@ -128,3 +130,33 @@ class Combination:
         for i, a in enumerate(basis):
             for j in range(i, size):
                 self.total[product(a, basis[j])] += int(gram[i * size + j]) * (1 if i == j else 2)
+
+    def _add_multiples(
+        self, positions: Sequence[int], sides: Sequence[int], weights: Sequence[float]
+    ) -> None:
+        """A row times a side less its bound."""
+        ends, total, product = self._box.ends, self.total, self._box.columns.product
+        for position, side, weight in zip(indices(positions), indices(sides), weights, strict=True):
+            row, end = self._rows[position], ends[side]
+            require(weight >= 0 or row.is_equality, "an inequality has a negative weight")
+            require(type(end) is int, "a factor lacks the bound that is used")
+            factor = int(math.ldexp(weight, SUM_BITS - BITS)) // row.denominator
+            slope, level = (-factor if side & 1 else factor) << BITS, factor * end
+            for column, c in row.form:
+                total[product(column, side >> 1)] += slope * c
+                total[column] -= level * c
+
+    def _add_envelopes(self, basis: Sequence[int]) -> None:
+        """For each product of two of these columns, the corner that cancels it in the sum so far.
+
+        What is left of a product then costs the product of two widths, wherever the box lies.
+        """
+        ends, known = self._box.ends, self._box.columns
+        for i, first in enumerate(indices(basis)):
+            require(type(ends[2 * first]) is type(ends[2 * first + 1]) is int, "no range")
+            for column in (known.product(first, second) for second in basis[: i + 1]):
+                if column in known.factors and (c := self.total[column]):
+                    a, b = known.factors[column]
+                    q = -ends[2 * b + 1] if c > 0 else ends[2 * b]
+                    weight = abs(c) >> 2 * BITS
+                    self._add_product(column, a, ends[2 * a], b, q, -weight if c > 0 else weight)

@@ -185,7 +185,15 @@ class Tree:
                 self._points.insist(relaxed)
             self._stuck = min(self._stuck, task.case.bound)
             return
-        case, value = task.case, -math.inf if relaxed is None else relaxed.value
+        if relaxed is None:
+            self._divide(task, split, -math.inf, False)
+        else:
+            is_below = relaxed.x[split.column] < split.value - 0.7 * split.is_rounding
+            self._divide(task, split, relaxed.value, is_below)
+
+    def _divide(self, task: Task, split: Split, value: float, is_below_first: bool) -> None:
+        """Open both cases of a split, in a case whose relaxation has this value."""
+        case, bounds = task.case, self.bounds
         case.children = Case(case.bound), Case(case.bound)
         case.split = 2 * split.column, split.value
         first, second = (
@@ -199,7 +207,7 @@ class Tree:
             )
             for k, c in enumerate(case.children)
         )
-        if relaxed is not None and relaxed.x[split.column] < split.value - 0.7 * split.is_rounding:
+        if is_below_first:
             first, second = second, first
         self._bytes += 2 * task.nbytes
         heapq.heappush(self._heap, second)
