@@ -124,8 +124,11 @@ def fixing(polynomial: Polynomial, values: dict[int, Scalar]) -> Polynomial:
             value = values.get(variable_of(a))
             if value is None:
                 rest.append(a)
-            else:
+            elif not value:
+                break
+            elif value != 1:
                 c = c * (value.conjugate() if is_conjugate_letter(a) else value)
-        key = tuple(rest)
-        terms[key] = terms[key] + c if key in terms else c
+        else:
+            key = tuple(rest)
+            terms[key] = terms[key] + c if key in terms else c
     return Polynomial(terms)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from polyopt.prover.existence_inward import Constraints, Placed, placed, row_nor
 from polyopt.runtime.budget import Budget
 
 _SMALL = 400  # coordinates; up to here, exact elimination is tried before floating point
+_MANY_TERMS = 2000  # in the constraints; beyond this too, floating point goes first
 _ACTIVE = 1e-8  # the relative move within which an inequality counts as binding
 _SIMPLE = 10_000  # the largest denominator of a value that is recognized as a fraction
 _CAUTIONS = (1.5, 30.0)  # how much wider than estimated margins and boxes are, try by try
@@ -92,8 +93,10 @@ class _Finder:
         has_errors = any(c.error for c in equalities)
         is_curved = any(c.polynomial.degree > 1 for c in equalities)
         tries = [self._simple] * (not has_errors and (self.is_small or bool(self.fixed)))
-        tries += [self._as_stated] * (has_errors or is_curved or not self.is_small)
-        tries += [self._on_binding_face, self._inside, self._linearized]
+        is_long = self.model.map.coefficients[1:].nnz > _MANY_TERMS
+        tries += [self._as_stated] * (has_errors or is_curved or is_long or not self.is_small)
+        tries += [self._on_binding_face, self._inside]
+        tries += [partial(self._linearized, sign) for sign in (1, -1)]
         for attempt in tries:
             if self.budget.is_spent:
                 return
@@ -159,9 +162,17 @@ class _Finder:
     def _on_binding_face(self) -> Witness | None:
         return self._on_face(self.fixed, self._binding) if self._binding else None
 
-    def _linearized(self) -> Witness | None:
-        """Fix enough variables to make all equations linear: their dependence then shows."""
-        face = Face(self.problem, self.point, self.fixed, self._binding, self.budget)
+    @cached_property
+    def _binding_face(self) -> Face:
+        return Face(self.problem, self.point, self.fixed, self._binding, self.budget)
+
+    def _linearized(self, sign: int) -> Witness | None:
+        """Fix enough variables to make all equations linear: their dependence then shows.
+
+        In a product, the factor with the narrower range is fixed, such as a share beside a flow.
+        With ``sign=-1`` it is the wider.
+        """
+        face, widths = self._binding_face, sign * (self.model.most - self.model.least)
         simple = [from_parts(_fraction(x.real), _fraction(x.imag)) for x in self.point]
         values, fixed = face.completed(simple), dict(face.fixed)
         linear = {i for row in face.echelon.rows if row.degree == 1 for i in row.variables}
@@ -169,7 +180,7 @@ class _Finder:
             for monomial in row.terms:
                 factors = [i for i in map(variable_of, monomial) if i not in fixed]
                 # Zeros go first, and then what the linear equations alone have settled.
-                factors.sort(key=lambda i: (bool(values[i]), i not in linear, i))
+                factors.sort(key=lambda i: (bool(values[i]), widths[i], i not in linear, i))
                 fixed.update((i, values[i]) for i in factors[:-1])
         return self._on_face(fixed, []) if len(fixed) > len(face.fixed) else None
 

@@ -24,6 +24,7 @@ from polyopt.runtime import Budget, OutOfTime
 _SHARE_OF_GAP = 0.01  # that the way to a feasible point may cost, for the point to stand as it is
 _FINEST, _COARSEST = 1e-13, 1e-6  # relative; the limits of that allowance
 _BESIDE = 1e-5  # relative to each variable's size
+_SAME_POINT = 1e-10  # after a move up to this, the search for a witness would fail as before
 _SAME_BASIN = 1e-3  # after a move up to this, the multipliers still describe the point
 _PROVEN_GAP = 1e-6  # a witness may be this far from the value even if a smaller gap is asked for
 _PRECISE_SECONDS = 1.0
@@ -149,7 +150,7 @@ def _solved_again(
     if x is None:
         return None
     there = _tidied(local, _moved(local, candidate, model.point(x)))
-    if _distance(local, candidate, there.point) > _FINEST:
+    if _distance(local, candidate, there.point) > _SAME_POINT:
         witness = _witness(local, there, allowance, budget)
         if witness is not None and _fits(local, there, witness, allowance):
             return replace(there, witness=witness)
