@@ -14,12 +14,11 @@ from polyopt.certificate import Node, Proof
 from polyopt.certificate.tree import strength
 from polyopt.measures.measure import MomentData
 from polyopt.modelling.certificate import Certificate
-from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import Relaxation, RelaxationSolution
 from polyopt.prover.bounds import prove, range_proof, trivial_proof
 from polyopt.prover.certify import with_ranges
 from polyopt.prover.ranges import is_bounded
-from polyopt.relaxation.joint import Joint
+from polyopt.relaxation.joint import Joint, spanning
 from polyopt.sdp import ConicProgram, ConicSolution, ConicStatus
 
 # How far above zero the Lagrangian's integrands are asked to stay, so that rounding cannot hurt.
@@ -33,13 +32,6 @@ class Dual(NamedTuple):
     least: Fraction | None  # the bound on the cost, or None if there are no feasible measures
     multipliers: tuple[Fraction, ...]
     parts: tuple[Certificate, ...]
-
-
-def spanning(domain: Problem, polynomials: Sequence[Polynomial]) -> Problem:
-    """Return a problem whose relaxations serve for any combination of the polynomials as cost."""
-    weights = np.random.default_rng(0).integers(2**40, 2**41, len(polynomials)).tolist()
-    mixed = (p * Fraction(w, 2**40) for p, w in zip(polynomials, weights, strict=True))
-    return domain.with_objective(Polynomial.sum(mixed))
 
 
 class Coupling:

@@ -105,11 +105,16 @@ def _attempts(
     from polyopt.prover.exact.rescaling import reweigh
     from polyopt.prover.exact.search import candidates
     from polyopt.prover.exact.system import System
+    from polyopt.prover.symmetric import symmetric_proof
 
     is_wide = _wide_test(expander)
     wide = {
         variable_of(a) for block in plan.blocks for m in block.basis for a in m if is_wide((a,))
     }
+    if plan.group and wide and target is not None:
+        yield symmetric_proof(relaxation, is_wide, budget)
+    if plan.group and _entries(plan) > _SMALL:
+        return  # What follows solves for whole Gram matrices, which the group was to spare.
     # Reweighing whole terms cannot mend the many entries of a large block.
     crowd = max((sum(map(is_wide, block.basis)) for block in plan.blocks), default=0) if wide else 0
     if plain is None and crowd <= _CROWD:

@@ -4,13 +4,25 @@ This is a generalized moment problem. Its dual is a program over sums of squares
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.problem.program import Problem
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.sdp.program import ConicProgram
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def spanning(domain: AnyProblem, polynomials: Sequence[Polynomial]) -> AnyProblem:
+    """Return a problem whose relaxations serve for any combination of the polynomials as cost."""
+    weights = np.random.default_rng(0).integers(2**40, 2**41, len(polynomials)).tolist()
+    mixed = (p * Fraction(w, 2**40) for p, w in zip(polynomials, weights, strict=True))
+    return domain.with_objective(Polynomial.sum(mixed))
 
 
 def with_free_mass(program: ConicProgram) -> sparse.csr_array:

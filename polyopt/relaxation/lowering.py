@@ -85,10 +85,10 @@ class Lowering:
             offset=float(cost[0]),
         )
 
-    def coordinates(self, y: np.ndarray) -> np.ndarray:
+    def coordinates(self, y: np.ndarray, mass: float = 1.0) -> np.ndarray:
         """Return all coordinates of the moments, with NaN for those that the program lacks."""
         coordinates = np.full(self._entries.index.size, np.nan)
-        coordinates[0], coordinates[self._columns] = 1.0, y
+        coordinates[0], coordinates[self._columns] = mass, y
         if self._invariance is not None:
             coordinates = self._invariance.basis @ coordinates
         return coordinates if self._substitution is None else self._substitution.basis @ coordinates

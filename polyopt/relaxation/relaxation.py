@@ -90,6 +90,13 @@ class Relaxation:
         monomials = list(self._entries.index.position)
         return [(), *(monomials[k] for k in self._lowering.columns)]
 
+    def moment_table(self, y: np.ndarray, mass: float) -> dict[Monomial, float]:
+        """Return the moments that the program's unknowns determine, if all variables are real."""
+        values = self._lowering.coordinates(y, mass).tolist()
+        return {
+            m: values[k] for m, k in self._entries.index.position.items() if values[k] == values[k]
+        }
+
     def solve(self, solver: str = "auto", **options: Any) -> RelaxationSolution:
         """Solve in floating point. The options are those of `polyopt.sdp.solve`."""
         from polyopt.sdp import solve

@@ -4,7 +4,6 @@ Every Gram matrix is then singular, with a kernel that cannot be rounded. But th
 is as a rule isolated and rational: Newton's method finds it to full precision.
 """
 
-import time
 from fractions import Fraction
 
 import numpy as np
@@ -15,15 +14,16 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.modelling.problem import Problem
 from polyopt.problem import Scaling
 from polyopt.relaxation import Plan
+from polyopt.runtime import Budget
 from polyopt.sos.identity import Identity
 from polyopt.sos.shortening import completed_squares
 
-_STARTS = 8
-_STEPS = 150
-_MOST_UNKNOWNS = 600
+_STARTS = 8  # for each rank; the fit has local minima
+_STEPS = 150  # near a singular solution the fit converges only linearly
+_MOST_UNKNOWNS = 600  # each step solves a dense system of this size
 
 
-def few_squares(problem: Problem, plan: Plan, scaling: Scaling, deadline: float) -> Identity | None:
+def few_squares(problem: Problem, plan: Plan, scaling: Scaling, budget: Budget) -> Identity | None:
     monomials = sorted({m for b in plan.blocks for m in b.basis}, key=lambda m: (-len(m), m))
     basis = [Polynomial({m: 1}) for m in monomials]
     rows: dict[tuple[int, ...], int] = {}
@@ -40,7 +40,7 @@ def few_squares(problem: Problem, plan: Plan, scaling: Scaling, deadline: float)
     most = min(len(problem.variables) + 1, _MOST_UNKNOWNS // len(basis))
     for _ in range(_STARTS):
         for rank in range(2, most + 1):
-            if time.monotonic() > deadline:
+            if budget.is_spent:
                 return None
             factor = _fitted(table, target, rng.normal(size=(len(basis), rank)) / len(basis))
             if factor is None:
@@ -58,7 +58,7 @@ def few_squares(problem: Problem, plan: Plan, scaling: Scaling, deadline: float)
                     basis[a] * basis[b] * (x * (1 + (a != b))) for (a, b), x in cells.items()
                 )
                 if total == problem.cost and (squares := completed_squares(basis, cells)):
-                    return Identity(problem, tuple(squares))
+                    return Identity.of(problem, squares)
     return None
 
 

@@ -1,24 +1,27 @@
 """Exact identities ``p = sum of weight * factor * root**2 + sum of multiplier * h``."""
 
 import math
-import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import Node, Proof
-from polyopt.certificate.expansion import Expander, require
+from polyopt.certificate.expansion import Expander, require, without_collection
 from polyopt.certificate.residual import residual
 from polyopt.certificate.terms import Multiple, Squares, Term
 from polyopt.modelling.certificate import Certificate
 from polyopt.modelling.problem import Problem
-from polyopt.problem import Equality, Fact, Inequality, Scaling
+from polyopt.problem import Fact, Scaling
 from polyopt.prover.exact import decompose
-from polyopt.prover.squares import square
+from polyopt.prover.squares import square, times
 from polyopt.relaxation import Plan
-from polyopt.sos.setup import log_size
+from polyopt.runtime import Budget
+from polyopt.sos.scaling import rescaled, size_of
+
+_SHORT = 1000  # a common denominator below this is multiplied out
 
 
 class Square(NamedTuple):
@@ -31,81 +34,103 @@ class Square(NamedTuple):
         terms = {m: Fraction(c) for m, c in self.root.terms.items()}
         unit = terms[max(terms, key=lambda m: (len(m), [-a for a in m]))]
         common = math.lcm(*((c / unit).denominator for c in terms.values()))
-        unit /= common if common < 1000 else 1
+        unit /= common if common < _SHORT else 1
         return Square(self.weight * unit**2, Polynomial(terms) / unit, self.factors)
 
 
 @dataclass(frozen=True)
 class Identity:
-    """A claim about the cost of ``problem``, in its own variables."""
+    """The claim that the cost of ``problem`` is the sum of ``terms``, in scaled variables.
+
+    ``squares`` and ``multiples`` are the same terms in the problem's own variables.
+    """
 
     problem: Problem
-    squares: tuple[Square, ...]
-    multiples: tuple[Multiple, ...] = ()
+    terms: tuple[Term, ...]
+    scaling: Scaling = field(default_factory=Scaling)
+
+    @staticmethod
+    def of(
+        problem: Problem, squares: Iterable[Square], multiples: Iterable[Multiple] = ()
+    ) -> "Identity":
+        terms = [square(weight, root)._replace(factors=own) for weight, root, own in squares]
+        return Identity(problem, (*terms, *multiples))
+
+    @property
+    def square_count(self) -> int:
+        return sum(len(term.real) for term in self.terms if isinstance(term, Squares))
+
+    @cached_property
+    def _back(self) -> Scaling:
+        maps = self.scaling.maps.items()
+        return Scaling({i: (-shift / scale, 1 / scale) for i, (shift, scale) in maps})
+
+    @cached_property
+    def squares(self) -> tuple[Square, ...]:
+        return tuple(
+            Square(Fraction(t.weight), self._back.apply(root), t.factors).tidied()
+            for t in self.terms
+            if isinstance(t, Squares) and t.weight
+            for row in t.real
+            if (root := Polynomial(dict(zip(t.basis, row, strict=True))))
+        )
+
+    @cached_property
+    def multiples(self) -> tuple[Multiple, ...]:
+        return tuple(
+            Multiple(t.equality, self._back.apply(t.multiplier).exact())
+            for t in self.terms
+            if isinstance(t, Multiple)
+        )
 
     def certificate(self) -> Certificate:
-        terms: list[Term] = [
-            square(weight, root)._replace(factors=factors) for weight, root, factors in self.squares
-        ]
-        proof = Proof(self.problem.cost, Fraction(0), terms=(*terms, *self.multiples))
+        proof = Proof(self.problem.cost, Fraction(0), self.scaling, self.terms)
         return Certificate(self.problem, Node((), proof))
 
+    @without_collection()
     def check(self) -> None:
         """Raise `VerificationError` unless the terms are valid and leave no remainder at all."""
-        proof = self.certificate().root.conclusion
-        assert isinstance(proof, Proof)
-        expander = Expander(self.problem, Scaling())
-        products = [product for term in proof.terms for product in expander.products(term)]
+        expander = Expander(self.problem, self.scaling)
+        products = [product for term in self.terms for product in expander.products(term)]
         left = residual(expander, self.problem.cost, products)
         require(not left.entries, "the terms do not sum to the polynomial")
 
 
-def squares_of(terms: Iterable[Term]) -> list[Square]:
-    return [
-        Square(Fraction(t.weight), Polynomial(dict(zip(t.basis, row, strict=True))), t.factors)
-        for t in terms
-        if isinstance(t, Squares) and t.weight
-        for row in t.real
-        if any(row)
-    ]
+def restored(problem: Problem, scaling: Scaling, terms: Iterable[Term], size: Fraction) -> Identity:
+    """Return the identity that ``size`` times some terms on the `rescaled` set amount to."""
+    sizes: dict[Fact | int, Fraction] = {}
+
+    def unit(source: Fact | int) -> Fraction:
+        if source not in sizes and isinstance(source, int):
+            sizes[source] = size_of(scaling.apply(problem.equalities[source].polynomial))
+        elif source not in sizes and isinstance(source, Fact):
+            is_range = source.kind != "inequality"
+            scale = scaling.maps.get(source.position, (0, Fraction(1)))[1]
+            sizes[source] = (
+                scale if is_range else size_of(scaling.apply(problem.polynomial_of(source)))
+            )
+        return sizes[source]
+
+    def divisor(term: Term) -> Fraction | int:
+        if isinstance(term, Multiple):
+            return unit(term.equality)
+        assert isinstance(term, Squares)
+        return math.prod(map(unit, term.factors))
+
+    return Identity(problem, tuple(times(t, size / divisor(t)) for t in terms), scaling)
 
 
 def find_identity(
-    problem: Problem, plan: Plan, scaling: Scaling, deadline: float
+    problem: Problem, plan: Plan, scaling: Scaling, budget: Budget
 ) -> Identity | None:
-    """Decompose the cost on a plan's bases. The scaling must not shift, nor move a range."""
+    """Decompose the cost on a plan's bases, which are in the scaled variables."""
     cost = scaling.apply(problem.cost).exact()
-    size = Fraction(2) ** round(max(map(log_size, cost.terms.values()), default=0))
-    scaled = Problem(
-        cost / size,
-        [
-            *(Inequality(scaling.apply(c.polynomial)) for c in problem.inequalities),
-            *(Equality(scaling.apply(c.polynomial)) for c in problem.equalities),
-        ],
-        variables=problem.variables,
-    )
-    terms = decompose(scaled, plan, time_limit=deadline - time.monotonic())
-    if terms is None:
-        return None
-    back = Scaling({i: (shift, 1 / scale) for i, (shift, scale) in scaling.maps.items()})
-
-    def unit(fact: Fact) -> Fraction:
-        is_range = fact.kind != "inequality" and fact.position in back.maps
-        return back.maps[fact.position][1] if is_range else Fraction(1)
-
-    squares = (
-        Square(weight * size * math.prod(map(unit, factors)), back.apply(root), factors).tidied()
-        for weight, root, factors in squares_of(terms)
-    )
-    multiples = (
-        Multiple(t.equality, back.apply(t.multiplier).exact() * size)
-        for t in terms
-        if isinstance(t, Multiple)
-    )
-    return Identity(problem, tuple(squares), tuple(multiples))
+    size = size_of(cost)
+    scaled = rescaled(problem, scaling).with_objective(cost / size)
+    terms = decompose(scaled, plan, time_limit=budget.time_limit)
+    return None if terms is None else restored(problem, scaling, terms, size)
 
 
 def times_square(identity: Identity, root: Polynomial, problem: Problem) -> Identity:
     """Return the identity for ``problem``, whose cost is ``root**2`` times that of the first."""
-    squares = tuple(s._replace(root=s.root * root).tidied() for s in identity.squares)
-    return replace(identity, problem=problem, squares=squares)
+    return Identity.of(problem, (s._replace(root=s.root * root) for s in identity.squares))

@@ -1,18 +1,15 @@
 """Exact moment vectors that are nonnegative on all squares, and negative on a polynomial."""
 
 import math
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 from scipy import sparse
 
 from polyopt import sdp
 from polyopt.algebra.monomial import Monomial, multiply, variable_of
-from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import require
 from polyopt.errors import VerificationError
 from polyopt.local import LocalSolver
@@ -21,52 +18,36 @@ from polyopt.modelling.relaxation import Relaxation
 from polyopt.problem import Scaling
 from polyopt.relaxation import Plan
 from polyopt.relaxation.joint import with_free_mass
+from polyopt.runtime import Budget
+from polyopt.sos.functional import Functional
 
-_STARTS = 6
+_STARTS = 6  # a polynomial that is negative somewhere is so on an open set, as a rule
+_DESCENT = 0.2  # seconds for each
 
 
 @dataclass(frozen=True)
-class Separation:
-    """``moments`` makes each block of ``plan`` semidefinite, and the cost negative.
+class Separation(Functional):
+    """Moments that are nonnegative on the plan's terms, and make the cost negative.
 
-    A monomial that is not listed has the moment 0. If the moments are those of a feasible
-    ``point``, no plan of any order has an identity.
+    If they are those of a feasible ``point``, no plan of any order has an identity.
     """
 
-    problem: Problem
-    plan: Plan
-    moments: Mapping[Monomial, Fraction]
     point: tuple[Fraction, ...] | None = None
-
-    def riesz(self, polynomial: Polynomial, times: Monomial = ()) -> Fraction:
-        terms = polynomial.terms.items()
-        return sum((c * self.moments.get(multiply(m, times), 0) for m, c in terms), Fraction(0))
 
     def check(self) -> None:
         problem = self.problem
         require(self.riesz(problem.cost) < 0, "the moments do not make the polynomial negative")
-        if self.point is not None:
+        if self.point is None:
+            super().check()
+        else:
             require(_refutes(problem, self.point), "the point is no counterexample")
-            return
-        for equality, monomials in self.plan.multiples:
-            h = problem.equalities[equality].polynomial
-            require(not any(self.riesz(h, m) for m in monomials), "the moments break an equality")
-        for block in self.plan.blocks:
-            g = math.prod(map(problem.polynomial_of, block.factors), start=Polynomial.constant(1))
-            rows = [[self.riesz(g, a + b) for b in block.basis] for a in block.basis]
-            require(_is_semidefinite(rows), "a matrix of the moments is not semidefinite")
-
-
-def _is_semidefinite(rows: list[list[Fraction]]) -> bool:
-    """The roots of det(t I + A) are real, and none is positive if no coefficient is negative."""
-    negated = fmpq_mat([[fmpq(-x.numerator, x.denominator) for x in row] for row in rows])
-    return all(c >= 0 for c in negated.charpoly().coeffs())
 
 
 def _refutes(problem: Problem, point: tuple[Fraction, ...]) -> bool:
     return (
         problem.cost.evaluate(point) < 0
         and all(c.polynomial.evaluate(point) >= 0 for c in problem.inequalities)
+        and all(c.polynomial.evaluate(point) != 0 for c in problem.nonzero)
         and all(c.polynomial.evaluate(point) == 0 for c in problem.equalities)
         and all(
             (v.lower is None or x >= v.lower) and (v.upper is None or x <= v.upper)
@@ -76,15 +57,15 @@ def _refutes(problem: Problem, point: tuple[Fraction, ...]) -> bool:
 
 
 def negative_point(
-    problem: Problem, scaling: Scaling, deadline: float
+    problem: Problem, scaling: Scaling, budget: Budget
 ) -> tuple[Fraction, ...] | None:
     """Look for a feasible rational point where the cost is negative, by local descent."""
     local, rng = LocalSolver(problem), np.random.default_rng(0)
     for _ in range(_STARTS):
         start = scaling.restore(rng.normal(size=len(problem.variables)))
-        if (seconds := deadline - time.monotonic()) <= 0:
+        if budget.is_spent:
             return None
-        reached = local.polish(start, time_limit=min(0.2, seconds)).point
+        reached = local.polish(start, time_limit=budget.part(_DESCENT).time_limit).point
         # Points short of a minimizer on the boundary stay feasible when rounded.
         for x in (start, -start, reached, reached + (start - reached) / 64):
             for denominator in (1, 10, 1000, 10**6, 10**15) if np.isfinite(x).all() else ():
@@ -101,9 +82,9 @@ def at_point(problem: Problem, plan: Plan, point: tuple[Fraction, ...]) -> Separ
     return Separation(problem, plan, moments, point)
 
 
-def separate(problem: Problem, plan: Plan, scaling: Scaling, deadline: float) -> Separation | None:
+def separate(problem: Problem, plan: Plan, scaling: Scaling, budget: Budget) -> Separation | None:
     """Find moments with some margin, and round them as coarsely as the exact check allows."""
-    for moments in _candidates(Relaxation(problem, plan, scaling), deadline):
+    for moments in _candidates(Relaxation(problem, plan, scaling), budget):
         separation = Separation(problem, plan, moments)
         try:
             separation.check()
@@ -113,7 +94,7 @@ def separate(problem: Problem, plan: Plan, scaling: Scaling, deadline: float) ->
     return None
 
 
-def _candidates(relaxation: Relaxation, deadline: float) -> Iterator[dict[Monomial, Fraction]]:
+def _candidates(relaxation: Relaxation, budget: Budget) -> Iterator[dict[Monomial, Fraction]]:
     """Maximize t with all blocks above t I and the cost below -t, for a total trace of 1."""
     program, scales = relaxation.program, relaxation.scaling.maps
     cost = np.concatenate([[program.offset], program.cost])
@@ -138,7 +119,7 @@ def _candidates(relaxation: Relaxation, deadline: float) -> Iterator[dict[Monomi
         nonnegative=program.nonnegative + 1,
         semidefinite=program.semidefinite,
     )
-    found = sdp.solve(margin, tolerance=1e-11, time_limit=max(0, deadline - time.monotonic()))
+    found = sdp.solve(margin, tolerance=1e-11, time_limit=budget.time_limit)
     if found.interrupted:
         raise KeyboardInterrupt
     if not (np.isfinite(found.y).all() and found.y[-1] > 1e-13):

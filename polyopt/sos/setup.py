@@ -1,29 +1,27 @@
 """From SymPy to a problem with exact data, and the bases that a sum of squares can use."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from polyopt.algebra.monomial import letter
+from polyopt.algebra.monomial import Monomial, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError, TooLargeError
 from polyopt.modelling.problem import Problem
 from polyopt.modelling.symbolic import as_expression
-from polyopt.problem import Scaling
-from polyopt.relaxation import Block, Plan
+from polyopt.problem import Fact, Scaling
+from polyopt.relaxation import Block, Multiples, Plan
 from polyopt.sparsity.choice import TERM_SPARSITIES
 from polyopt.sparsity.planner import make_plan
 from polyopt.sparsity.pruning import pruned
 from polyopt.sparsity.structure import Structure
 from polyopt.sparsity.terms import TermSparsity
 
-_LONGEST_LISTED = 200_000
-_LONGEST_PRUNED = 1500
+_LONGEST_LISTED = 200_000  # monomials that take about a second to list
+_LONGEST_PRUNED = 1500  # a basis whose million entries can still be expanded
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -34,6 +32,8 @@ def listed(constraints: Any) -> list[Any]:
 def read(polynomial: Any, constraints: Sequence[Any]) -> Problem:
     """Return the problem with this cost. Assumptions on symbols count only beside constraints."""
     expression = as_expression(polynomial, "the polynomial")
+    if expression.has(sp.Integral):
+        expression = expression.doit()
     for item in (expression, *constraints):
         item = getattr(item, "polynomial", item)
         if isinstance(item, sp.Basic):
@@ -62,26 +62,39 @@ def is_constrained(problem: Problem) -> bool:
     return bool(problem.inequalities or problem.equalities) or any(e is not None for e in ranges)
 
 
-def whole_plan(problem: Problem, order: int, *, cliques: bool = False) -> Plan:
+def whole_plan(
+    problem: Problem, order: int, *, cliques: bool = False, products: bool = False
+) -> Plan:
     """Return all monomials up to an order, split by sign symmetry, which loses nothing."""
     structure = Structure(problem, Scaling())
     patches = structure.clique_patches(order) if cliques else structure.dense_patches(order)
     longest = max((math.comb(len(p.variables) + order, order) for p in patches), default=1)
     if longest > _LONGEST_LISTED:
         raise TooLargeError(f"order {order} needs a basis of {longest:.3g} monomials")
-    plan = make_plan(structure, patches)
+    plan = make_plan(structure, patches, products=products)
     if any(() in b.basis and not b.factors for b in plan.blocks):
         return plan
     return replace(plan, blocks=(Block(((),)), *plan.blocks))
 
 
-def least_plan(problem: Problem, order: int, sparsity: str = "dense") -> Plan:
+def least_plan(
+    problem: Problem,
+    order: int,
+    sparsity: str = "dense",
+    *,
+    products: bool = False,
+    graded: Collection[int] = (),
+) -> Plan:
     """Return `whole_plan` without the monomials that no identity for the cost can use.
 
-    Any other ``sparsity`` may lose identities. Term sparsity takes one step, to whole blocks.
+    Any other ``sparsity`` may lose identities. Term sparsity takes one step, to whole blocks. If
+    the problem is homogeneous in the variables ``graded``, all terms get its degree in them.
     """
     cliques = sparsity.startswith("correlative")
-    plan, support = whole_plan(problem, order, cliques=cliques), problem.cost.terms
+    plan = whole_plan(problem, order, cliques=cliques, products=products)
+    support = problem.cost.terms
+    if graded:
+        plan = _of_one_degree(problem, plan, frozenset(graded))
     if not is_constrained(problem):
         # Half the Newton polytope lies within these limits, which are quick to apply.
         low, high = min(map(len, support), default=0), problem.cost.degree
@@ -107,24 +120,46 @@ def least_plan(problem: Problem, order: int, sparsity: str = "dense") -> Plan:
     return pruned(ones, plan, Scaling(), free_constant=False)
 
 
+def _of_one_degree(problem: Problem, plan: Plan, graded: frozenset[int]) -> Plan:
+    def degree(monomial: Monomial) -> int:
+        return sum(variable_of(a) in graded for a in monomial)
+
+    def room(*factors: Polynomial) -> int:
+        own, *used = (max(map(degree, p.terms), default=0) for p in (problem.cost, *factors))
+        return own - sum(used)
+
+    blocks = []
+    for block in plan.blocks:
+        left = room(*map(problem.polynomial_of, block.factors))
+        basis = tuple(m for m in block.basis if 2 * degree(m) == left)
+        kernel = tuple(
+            (k, m)
+            for k, m in block.vanishing
+            if 2 * (room() - room(problem.equalities[k].polynomial) + degree(m)) == left
+        )
+        blocks += [block._replace(basis=basis, vanishing=kernel)] if basis else []
+    multiples = []
+    for k, monomials in plan.multiples:
+        left = room(problem.equalities[k].polynomial)
+        multiples.append(Multiples(k, tuple(m for m in monomials if degree(m) == left)))
+    return replace(plan, blocks=tuple(blocks), multiples=tuple(multiples))
+
+
+def facts_of(problem: Problem) -> list[Fact]:
+    """List the inequalities and the ends of ranges."""
+    facts = [Fact("inequality", k) for k in range(len(problem.inequalities))]
+    for i, v in enumerate(problem.variables):
+        facts += [Fact("lower", i)] * (v.lower is not None)
+        facts += [Fact("upper", i)] * (v.upper is not None)
+    return facts
+
+
+def is_homogeneous(problem: Problem) -> bool:
+    """Whether the cost is a form, and the feasible set a cone that forms describe."""
+    parts = [problem.cost, *(c.polynomial for c in problem.equalities)]
+    parts += map(problem.polynomial_of, facts_of(problem))
+    return all(len(set(map(len, p.terms))) <= 1 for p in parts)
+
+
 def longest_basis(plan: Plan) -> int:
     return max((len(block.basis) for block in plan.blocks), default=0)
-
-
-def log_size(value: Fraction) -> float:
-    return math.log2(abs(value.numerator)) - math.log2(value.denominator)
-
-
-def scalings(problem: Problem) -> list[Scaling]:
-    """Return no scaling and, first if it helps much, powers of two that level the coefficients."""
-    terms = problem.cost.terms
-    if len(terms) < 2:
-        return [Scaling()]
-    powers = np.array([[m.count(letter(i)) for i in range(len(problem.variables))] for m in terms])
-    sizes = np.array([log_size(Fraction(c)) for c in terms.values()])
-    exponents = np.linalg.lstsq(powers - powers.mean(axis=0), sizes.mean() - sizes)[0].round()
-    gain = np.ptp(sizes) - np.ptp(sizes + powers @ exponents)
-    maps = {i: (Fraction(0), Fraction(2) ** int(e)) for i, e in enumerate(exponents) if e}
-    if gain < 3:
-        return [Scaling()]
-    return [Scaling(maps), Scaling()] if gain > 10 else [Scaling(), Scaling(maps)]

@@ -1,9 +1,7 @@
 """Rewrites an identity with numbers short enough to read."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from math import floor, log10, prod
 from typing import NamedTuple
@@ -17,10 +15,11 @@ from polyopt.problem import Fact
 from polyopt.prover.exact.elimination import solve_exactly
 from polyopt.runtime import Budget
 from polyopt.sos.identity import Identity, Square
-from polyopt.sos.setup import log_size
+from polyopt.sos.scaling import log_size
 
 Cells = Mapping[tuple[int, int], Fraction]  # the upper triangle of a symmetric matrix
 
+# Longer identities are not read by anyone, and their exact factors are slow to find.
 _MOST_SQUARES = 150
 _MOST_CELLS = 1200
 _GRIDS = (1, 2, 4, 10, 20, *(10**k for k in range(2, 13)))
@@ -54,12 +53,12 @@ def completed_squares(
     return squares
 
 
-def shortened(identity: Identity, deadline: float) -> Identity:
+def shortened(identity: Identity, budget: Budget) -> Identity:
     """Round the Gram matrices on the coarsest grid from which an exact correction succeeds.
 
     They are taken on the span of the roots, where they are definite and so have room to move.
     """
-    if len(identity.squares) > _MOST_SQUARES:
+    if identity.square_count > _MOST_SQUARES:
         return identity
     problem, grams = identity.problem, list(_grams(identity))
     if not 0 < sum(len(gram.cells) for gram in grams) <= _MOST_CELLS:
@@ -84,9 +83,7 @@ def shortened(identity: Identity, deadline: float) -> Identity:
         for column, old, new in zip(columns, values, rounded, strict=True):
             error = _rational(old - new)
             wanted.update({m: wanted[m] + error * c for m, c in column.items()})
-        change = solve_exactly(
-            columns, [1.0] * len(columns), wanted, Budget(deadline - time.monotonic())
-        )
+        change = solve_exactly(columns, [1.0] * len(columns), wanted, budget)
         if change is None:
             break
         fixed = iter(x + as_fraction(change.get(k, fmpq(0))) for k, x in enumerate(rounded))
@@ -100,7 +97,7 @@ def shortened(identity: Identity, deadline: float) -> Identity:
         if None not in groups:
             squares = tuple(square for group in groups for square in group or ())
             multiples = tuple(Multiple(k, p) for k, p in sums.items() if p)
-            return replace(identity, squares=squares, multiples=multiples)
+            return Identity.of(problem, squares, multiples)
     return identity
 
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -91,6 +91,22 @@ def _generator(problem: Problem, item: Any, place: str) -> Permutation:
     if not g.is_valid:
         raise InputError(f"{place} sends two variables to the same one")
     return g
+
+
+def orbit_sums(monomials: Iterable[Monomial], group: Group) -> Iterator[Polynomial]:
+    """Yield a basis of the invariant polynomials on some monomials, which the group permutes."""
+    seen: set[Monomial] = set()
+    for first in monomials:
+        if first in seen:
+            continue
+        signs, members, cancels = {first: 1}, [first], False
+        for m in members:
+            for image, sign in (g.monomial(m) for g in group):
+                members += [] if image in signs else [image]
+                cancels |= signs.setdefault(image, sign * signs[m]) != sign * signs[m]
+        seen.update(members)
+        if not cancels:
+            yield Polynomial(signs)
 
 
 def symmetric_scaling(scaling: Scaling, group: Group) -> Scaling:

@@ -110,7 +110,7 @@ def test_identities_on_a_set(tmp_path):
 
 def test_undecided_is_neither_yes_nor_no():
     # x*y is nonnegative on the orthant, but is in its quadratic module at no order.
-    result = sos_decompose(x * y, [x >= 0, y >= 0])
+    result = sos_decompose(x * y, [x >= 0, y >= 0], products=False)
     assert result.status == "undecided"
     for use in (bool, type(result).verify, type(result).as_sympy):
         with pytest.raises(UndecidedError):

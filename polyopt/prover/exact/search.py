@@ -36,6 +36,15 @@ def decompose(
     return None if found is None else round_exactly(*found, budget)
 
 
+def decompose_near(
+    problem: Problem, plan: Plan, start: Multipliers, *, time_limit: float | None = None
+) -> list[Term] | None:
+    """As `decompose`, by rounding given multipliers whose Gram matrices are definite."""
+    system = System.of(Expander(problem, Scaling()), plan, problem.cost, lambda _: True)
+    point = _point(system, start)
+    return None if point is None else round_exactly(system, point, Budget(time_limit))
+
+
 def _interior(system: System | None, budget: Budget) -> tuple[System, np.ndarray] | None:
     """Reduce the faces, after `deduce`, until a point lies inside them all, and return both."""
     for _ in range(_REDUCTIONS):
