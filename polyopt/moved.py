@@ -33,6 +33,8 @@ MODULES = {
     "polyopt.search.mismatch": "polyopt.search.moments.mismatch",
     "polyopt.search.widening": "polyopt.sdp.interior",
     "polyopt.search.workers": "polyopt.runtime.workers",
+    "polyopt.rational": "polyopt.modelling",
+    "polyopt.rational.lemmas": "polyopt.prover.quotients",
     "polyopt.toolbox.certify": "polyopt.prover.certify",
     "polyopt.toolbox.display": "polyopt.display",
     "polyopt.toolbox.notation": "polyopt.modelling.notation",

@@ -51,6 +51,7 @@ class Result:
     the gradient of the minimized cost is their sum times the constraints' gradients.
     ``timings`` gives seconds by phase. ``proven`` says that the certificate proves the bound, and
     ``point_proven`` that it proves an exactly feasible point with the value, beside ``points[0]``.
+    ``attained`` is false if that point only approaches an infimum, as far as local solves can tell.
     """
 
     status: Status
@@ -69,6 +70,7 @@ class Result:
     history: tuple[Progress, ...] = field(default=(), repr=False)
     timings: Mapping[str, float] = field(default_factory=dict, repr=False)
     point_proven: bool = field(default=False, kw_only=True)
+    attained: bool | None = field(default=None, kw_only=True)
 
     @property
     def gap(self) -> float | None:

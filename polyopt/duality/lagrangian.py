@@ -12,6 +12,8 @@ def require_quadratic(problem: Problem, **settings: object) -> None:
     """Raise `InputError` for a problem of higher degree, or a setting that is no size."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a polyopt.Problem, not {problem!r:.60}")
+    if problem.is_lifted:
+        raise InputError("Lagrange multipliers give a bound only on a polynomial problem")
     if problem.least_order > 1:
         raise InputError("Lagrange multipliers give a bound only on a problem of degree 2 or less")
     for name, value in settings.items():

@@ -173,7 +173,7 @@ class Arithmetic:
             if function in ("root", "reciprocal") and symbols[index] not in powers:
                 relation = sp.Ge if function == "root" else sp.Ne
                 constraints.append(relation(written(arguments[0]), 0))
-        lifted = Problem.lifted(goal, constraints, variables=listed, sense=sense)
+        lifted = Problem(goal, constraints, variables=listed, sense=sense)
         lifted.variables = tuple(replace(v, symbol=None) for v in lifted.variables)
         return lifted
 

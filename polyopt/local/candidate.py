@@ -36,7 +36,7 @@ class Candidate:
     ``duals`` is ``None``, and ``multipliers`` is empty, unless a local solve converged there.
     ``multipliers`` goes by constraint name; for a cone it is that of the radius, and for a matrix
     inequality the trace. A ``witness`` proves that an exactly feasible point with this cost lies
-    beside it.
+    beside it. A point with a ``limit`` only approaches an infimum; the words say where.
     """
 
     point: np.ndarray
@@ -46,6 +46,7 @@ class Candidate:
     multipliers: Mapping[str, float] = field(default_factory=dict, repr=False)
     duals: Duals | None = field(default=None, repr=False)
     witness: Witness | None = field(default=None, repr=False)
+    limit: str = field(default="", repr=False)
 
 
 def duals_of(model: Model, x: np.ndarray, rows: np.ndarray) -> Duals:

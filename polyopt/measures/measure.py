@@ -30,7 +30,7 @@ class Measure:
         listed = list(variables) if isinstance(variables, Iterable) else [variables]
         zero = Polynomial() if any(isinstance(v, Variable) for v in listed) else 0
         self.name = name
-        self.domain = Problem(zero, support, variables=listed)
+        self.domain = Problem.polynomial(zero, support, variables=listed)
         self._notation = Notation(self.domain, 1)
         self._integrals: dict[Polynomial, Integral] = {}
 
@@ -100,7 +100,7 @@ class MomentData:
 
 def translate(objective: Any, constraints: Any, sense: Any) -> tuple[list[Measure], MomentData]:
     """Read linear SymPy expressions in integrals."""
-    outer = Problem(as_expression(objective, "the objective"), constraints, sense=sense)
+    outer = Problem.polynomial(as_expression(objective, "the objective"), constraints, sense=sense)
     integrals = [v.symbol for v in outer.variables]
     for symbol in integrals:
         if not isinstance(symbol, Integral):

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
 class Problem(program.Problem, Public):
     """Minimize or maximize a polynomial subject to polynomial constraints.
 
-    From SymPy, ``constraints`` holds relations (``<=``, ``>=``, ``Eq``) and constraint records,
-    and ``variables`` may list the symbols to fix their order. From `Polynomial` data,
-    ``variables`` lists one `Variable` per index. A problem is never changed once built.
+    From SymPy, ``constraints`` holds relations and constraint records, and ``variables`` may list
+    the symbols to fix their order. Each ratio, root, maximum or alternative is lifted to a further
+    variable, and `solve` answers in the given ones. From `Polynomial` data, ``variables`` lists one
+    `Variable` per index. A problem is never changed once built.
     """
 
     def __init__(
@@ -31,13 +32,13 @@ class Problem(program.Problem, Public):
     ) -> None:
         if not isinstance(objective, Polynomial):
             # Imported here so that problems built from `Polynomial` never load SymPy.
-            from polyopt.modelling.symbolic import from_sympy
+            from polyopt.modelling.semialgebraic import lift
 
-            objective, constraints, variables = from_sympy(objective, constraints, variables)
+            objective, constraints, variables = lift(objective, constraints, variables, sense)
         super().__init__(objective, constraints, variables=variables, sense=sense)
 
     @classmethod
-    def lifted(
+    def polynomial(
         cls,
         objective: Any,
         constraints: Iterable[Any] = (),
@@ -45,14 +46,12 @@ class Problem(program.Problem, Public):
         variables: Sequence[Any] | None = None,
         sense: Literal["min", "max"] = "min",
     ) -> Self:
-        """State a semialgebraic problem in polynomials, with a new variable for each ratio, root...
-
-        `solve` answers it in the variables that were given. A polynomial problem stays as it is.
-        """
+        """Build a problem in just the given variables. What needs lifting is an `InputError`."""
         if not isinstance(objective, Polynomial):
-            from polyopt.modelling.semialgebraic import lift
+            from polyopt.modelling.symbolic import from_sympy, gathered
 
-            objective, constraints, variables = lift(objective, constraints, variables, sense)
+            parts = gathered(objective, constraints, variables)
+            objective, constraints, variables = from_sympy(*parts)
         return cls(objective, constraints, variables=variables, sense=sense)
 
     def relax(

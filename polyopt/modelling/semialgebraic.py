@@ -21,6 +21,7 @@ from polyopt.modelling.symbolic import (
     as_expression,
     as_variable,
     expressions_of,
+    from_sympy,
     gathered,
     matrix_rows,
 )
@@ -39,6 +40,12 @@ def lift(
 ) -> tuple[Polynomial, list[Constraint], list[Variable]]:
     """Translate a problem. The given variables come first, an angle as its cosine."""
     objective, placed, listed = gathered(objective, constraints, symbols)
+    try:
+        return from_sympy(objective, placed, listed)
+    except TooLargeError:
+        raise
+    except InputError:
+        pass  # Whatever cannot be lifted either is refused again below.
     variables = [as_variable(symbol, may_be_open=True) for symbol in listed]
     expressions = [objective, *(e for place, c in placed for e in expressions_of(c, place))]
     angles = Angles(variables, [e.doit() if e.has(sp.Sum) else e for e in expressions])

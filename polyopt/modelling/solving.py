@@ -7,24 +7,31 @@ from typing import Any, ParamSpec
 
 from polyopt.modelling.certificate import Certificate
 from polyopt.modelling.problem import Problem
+from polyopt.modelling.restoring import in_given_variables, lifted_options
+from polyopt.problem import program
 from polyopt.result import Result
 from polyopt.search import solving
 
 _Arguments = ParamSpec("_Arguments")
 
 
-def _with_public_certificate(search: Callable[_Arguments, Result]) -> Callable[_Arguments, Result]:
+def _in_the_users_terms(search: Callable[_Arguments, Result]) -> Callable[_Arguments, Result]:
+    run: Callable[..., Result] = search
+
     @wraps(search, assigned=("__name__", "__qualname__", "__doc__", "__annotations__"))
-    def public(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Result:
-        result = search(*args, **kwargs)
+    def public(problem: Any, **options: Any) -> Result:
+        if isinstance(problem, program.Problem) and problem.is_lifted:
+            result = in_given_variables(problem, run(problem, **lifted_options(problem, options)))
+        else:
+            result = run(problem, **options)
         return replace(
             result, certificate=result.certificate and Certificate.of(result.certificate)
         )
 
-    return public
+    return public  # type: ignore[return-value]
 
 
-solve = _with_public_certificate(solving.solve)
+solve = _in_the_users_terms(solving.solve)
 
 
 def minimize(
@@ -34,12 +41,11 @@ def minimize(
     variables: Sequence[Any] | None = None,
     **options: Any,
 ) -> Result:
-    """Find the global minimum of a polynomial, with a proof.
+    """Find the global minimum of a polynomial, or of any semialgebraic expression, with a proof.
 
-    The first three arguments are those of `Problem`; the options are those of `solve`. The
-    objective may also be a sum of ratios whose denominators provably keep their signs.
+    The first three arguments are those of `Problem`; the options are those of `solve`.
     """
-    return _optimize(objective, constraints, variables, "min", options)
+    return solve(Problem(objective, constraints, variables=variables), **options)
 
 
 def maximize(
@@ -50,17 +56,11 @@ def maximize(
     **options: Any,
 ) -> Result:
     """Find the global maximum, as `minimize` does the minimum. The bound is an upper bound."""
-    return _optimize(objective, constraints, variables, "max", options)
+    return solve(Problem(objective, constraints, variables=variables, sense="max"), **options)
 
 
-def _optimize(
-    objective: Any, constraints: Any, variables: Any, sense: Any, options: dict[str, Any]
+def solve_rational(
+    objective: Any, constraints: Any, variables: Any, sense: Any, **options: Any
 ) -> Result:
-    if hasattr(objective, "as_numer_denom"):  # a SymPy expression
-        from polyopt.rational.lifting import has_denominator
-
-        if has_denominator(objective):
-            from polyopt.rational.solving import solve_rational
-
-            return solve_rational(objective, constraints, variables, sense, **options)
+    """Solve in either sense. The first release had this name for objectives with denominators."""
     return solve(Problem(objective, constraints, variables=variables, sense=sense), **options)

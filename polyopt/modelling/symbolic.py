@@ -42,10 +42,9 @@ def symbols_of(variables: Sequence[Variable]) -> list[Any]:
 
 
 def from_sympy(
-    objective: Any, constraints: Any, symbols: Sequence[Any] | None
+    objective: Any, placed: Sequence[tuple[str, Any]], listed: Sequence[Any]
 ) -> tuple[Polynomial, list[Constraint], list[Variable]]:
-    """Translate a problem. Unless they are listed, the variables are sorted by name."""
-    objective, placed, listed = gathered(objective, constraints, symbols)
+    """Translate a polynomial problem, as it was `gathered`."""
     variables = [as_variable(symbol) for symbol in listed]
     index = {v.symbol: i for i, v in enumerate(variables)}
     parts = [as_constraint(c, place, index) for place, c in placed]
@@ -55,7 +54,10 @@ def from_sympy(
 def gathered(
     objective: Any, constraints: Any, symbols: Sequence[Any] | None
 ) -> tuple[Any, list[tuple[str, Any]], list[Any]]:
-    """Return the objective, each constraint that is not plainly true by place, and the symbols."""
+    """Return the objective, each constraint that is not plainly true by place, and the symbols.
+
+    Unless they are listed, the symbols are sorted by name.
+    """
     objective = as_expression(objective, "the objective")
     if not isinstance(constraints, Iterable) or isinstance(constraints, str | sp.MatrixBase):
         constraints = [constraints]

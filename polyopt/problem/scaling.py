@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from polyopt.algebra.monomial import Monomial
+from polyopt.algebra.monomial import Monomial, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import Scalar, exact
 from polyopt.problem.parts import Variable
@@ -52,15 +52,15 @@ class Scaling:
     def apply(self, polynomial: Polynomial) -> Polynomial:
         """Rewrite a polynomial in ``x`` as one in ``u``, without rounding."""
         maps = self.maps
-        if not maps or not any(a >> 2 in maps for m in polynomial.terms for a in m):
+        if not maps or not any(variable_of(a) in maps for m in polynomial.terms for a in m):
             return polynomial
         terms: dict[Monomial, Scalar] = {}
         for m, c in polynomial.terms.items():
             expansion: dict[Monomial, Scalar] = {m: c}
-            if any(a >> 2 in maps for a in m):
+            if any(variable_of(a) in maps for a in m):
                 expansion = {(): exact(c)}
                 for a in m:
-                    shift, scale = maps.get(a >> 2, (0, 1))
+                    shift, scale = maps.get(variable_of(a), (0, 1))
                     grown = {(*n, a): d * scale for n, d in expansion.items()}
                     if shift:
                         for n, d in expansion.items():

@@ -184,6 +184,8 @@ def lifted_ranges(problem: Problem, budget: Budget) -> list[Sequence[Lemma]]:
     The problem's implied ranges are assumed already. An excluded zero that cannot be avoided
     gives the lemma -1 >= 0.
     """
+    if not problem.is_lifted:
+        return []
     for excluded in problem.nonzero:
         sides = [stated(problem, excluded.polynomial.exact() * sign) for sign in (1, -1)]
         if sides[0] and sides[1] and min(map(strength, sides)) >= 0:
@@ -204,7 +206,7 @@ def lifted_ranges(problem: Problem, budget: Budget) -> list[Sequence[Lemma]]:
         if len(batches) == count:
             break
         count = len(batches)
-        for implied in implied_ranges(problem):
+        for implied in implied_ranges(problem, budget):
             batches.append(implied)
             problem = problem.assuming([lemma.polynomial for lemma in implied])
         if len(batches) == count:

@@ -22,11 +22,11 @@ from polyopt.problem.program import Problem
 from polyopt.prover.bounds import prove
 from polyopt.prover.exact.search import decompose
 from polyopt.prover.implication import is_bounded
-from polyopt.prover.products import product_plan
 from polyopt.prover.sealing import seal
-from polyopt.relaxation.plan import Plan
+from polyopt.relaxation.plan import Patch, Plan
 from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 from polyopt.runtime.budget import Budget
+from polyopt.sparsity.planner import make_plan
 from polyopt.sparsity.pruning import pruned
 from polyopt.sparsity.structure import Structure
 
@@ -72,7 +72,8 @@ class Setting:
     ) -> tuple[Problem, Plan]:
         problem = self.problem.with_objective(cost)
         structure = Structure(problem, scaling, retired=self.retired)
-        plan = product_plan(structure, self.variables, self.order)
+        patch = Patch(tuple(sorted(self.variables)), self.order)
+        plan = make_plan(structure, [patch], within=self.variables, products=True)
         return problem, pruned(problem, plan, scaling, free_constant=free_constant)
 
     def relaxation(self, cost: Polynomial, free_constant: bool = True) -> Relaxation:
@@ -89,7 +90,7 @@ class Setting:
         solution = relaxation.interpret(self._solve(relaxation.program, budget))
         if solution.status in (sdp.ConicStatus.UNBOUNDED, sdp.ConicStatus.FAILED):
             return None
-        return prove(relaxation, solution, time_limit=budget.time_limit)
+        return prove(relaxation, solution, budget=budget)
 
     def exactly(self, target: Polynomial, budget: Budget) -> Proof | None:
         """Prove ``target >= 0`` with nothing left over, as a target that has zeros needs."""

@@ -94,7 +94,7 @@ def _system(equations: Any, constraints: Iterable[Any], variables: Any) -> Probl
             for e in (equations if is_many else [equations])
         ]
         others = constraints if isinstance(constraints, Iterable) else [constraints]
-        problem = Problem(0, [*listed, *others], variables=variables)
+        problem = Problem.polynomial(0, [*listed, *others], variables=variables)
     if not problem.variables:
         raise InputError("the system has no variables")
     for variable in problem.variables:

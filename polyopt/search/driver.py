@@ -22,6 +22,8 @@ from polyopt.search.steps.raise_locally import RaiseLocally
 from polyopt.search.steps.raise_order import RaiseOrder
 from polyopt.search.steps.starts import CheckStarts, FirstPoint, PolishStarts
 from polyopt.search.steps.tighten import Tighten
+from polyopt.search.unbounded.denominators import ClearDenominators
+from polyopt.search.unbounded.steps import around_orders
 from polyopt.search.verdict import conclude
 
 # Seconds for which one relaxation is tried alone: the linear one on integers, and otherwise the
@@ -75,10 +77,11 @@ def _moment_track(search: Search, starts: Sequence[np.ndarray], quick: Sequence[
     ladder = Ladder(search)
     steps = [LeastOrder(search, ladder), *quick, PolishStarts(search, starts, ladder)]
     if search.options.order is not None:
-        return Track(*steps)
+        clearing = [ClearDenominators(search, 0, 0)] * search.problem.is_lifted
+        return Track(*steps, *clearing)
     return Track(
         *steps,
-        RaiseOrder(search, ladder),
+        *around_orders(search, RaiseOrder(search, ladder), explore),
         BranchOnIntegers(search, ladder),
         RaiseLocally(search, ladder),
         Tighten(search, ladder),

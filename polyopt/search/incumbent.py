@@ -10,7 +10,7 @@ import numpy as np
 from polyopt.local import Candidate, LocalSolver, distinct
 from polyopt.problem.program import Problem
 from polyopt.runtime import Budget
-from polyopt.search.vetting import vetted
+from polyopt.search.domain import vetted_inside
 
 if TYPE_CHECKING:
     from polyopt.local.exploration import Explorer
@@ -122,7 +122,7 @@ class Incumbent:
             return
         self._vetted.add(key)
         budget = self._budget.with_grace(_GRACE)
-        kept = vetted(self.local, candidate, self._gap, budget, self.best)
+        kept = vetted_inside(self.local, candidate, self._gap, budget, self.best)
         self.vetting_seconds += budget.elapsed
         if kept is None or kept.cost > candidate.cost + self._gap * max(1.0, abs(kept.cost)):
             self.doubtful_cost = min(self.doubtful_cost, candidate.cost)

@@ -17,6 +17,7 @@ from polyopt.certificate.tree import Lemma, under_cutoff
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem, as_bound
 from polyopt.prover.implication import LARGEST
+from polyopt.prover.quotients import lifted_ranges
 from polyopt.prover.ranges import implied_ranges, is_bounded
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget
@@ -83,6 +84,8 @@ class Region:
         region = self
         for batch in implied_ranges(self.problem, budget):
             region = region.with_lemmas(batch)
+        for lemmas in lifted_ranges(region.problem, budget or Budget()):
+            region = region.with_lemmas(lemmas)
         return region
 
     def case(self, assumption: Polynomial) -> Region:

@@ -12,6 +12,7 @@ import numpy as np
 
 from polyopt.algebra.rounding import float_below
 from polyopt.certificate import Node, Proof
+from polyopt.certificate.curve import Curve
 from polyopt.certificate.document import Certificate
 from polyopt.certificate.tree import strength
 from polyopt.errors import VerificationError
@@ -43,6 +44,7 @@ class Search:
         self.rng = np.random.default_rng(0)
         self.claim: tuple[Fraction | float, Callable[[], Node], Fraction | None] | None = None
         self.offered = -math.inf  # the best bound recorded in this turn, even if it was no record
+        self.curve: Curve | None = None  # shows that the cost has no bound
         self.order: int | None = None
         self.numerical_bound: float | None = None
         self.obstacle = ""  # why the gap stayed open, if not for lack of time
@@ -95,13 +97,15 @@ class Search:
 
     @property
     def is_closed(self) -> bool:
-        return self.bound >= self.target
+        return self.curve is not None or self.bound >= self.target
 
     @property
     def is_over(self) -> bool:
         return self.is_closed or self.budget.is_spent
 
     def certificate(self) -> Certificate | None:
+        if self.curve is not None:
+            return Certificate(self.problem, Node(), curve=self.curve)
         if self.claim is None:
             return None
         bound, root, cutoff = self.claim

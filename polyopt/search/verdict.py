@@ -32,10 +32,15 @@ def conclude(search: Search, interrupted: bool) -> Result:
     problem = search.problem
     sign = 1 if problem.sense == "min" else -1
     status, message = _status(search, interrupted)
-    ties = search.incumbent.ties if status != Status.INFEASIBLE else []
+    ties = search.incumbent.ties if status not in (Status.INFEASIBLE, Status.UNBOUNDED) else []
     if status == Status.OPTIMAL:
         ties = ties[:1] + [c for c in ties[1:] if abs(c.cost - search.bound) <= search.tolerance]
+    # Points that only approach the infimum are no minimizers, and one of them is enough.
+    ties = [c for c in ties if not c.limit] or ties[:1]
     best = ties[0] if ties else None
+    if best is not None and best.limit:
+        word = "infimum" if sign > 0 else "supremum"
+        message += f" The {word} is apparently not attained: it is approached {best.limit}."
     keeps_proof = search.options.prove and status != Status.UNKNOWN
     keys = [v.name if v.symbol is None else v.symbol for v in problem.variables]
     kinds = [v.is_complex for v in problem.variables]
@@ -46,7 +51,7 @@ def conclude(search: Search, interrupted: bool) -> Result:
         }
         for c in ties
     ]
-    numerical = search.numerical_bound
+    numerical = None if status == Status.UNBOUNDED else search.numerical_bound
     certificate = search.certificate() if keeps_proof else None
     if certificate is not None and best is not None:
         certificate.witness = best.witness
@@ -59,6 +64,7 @@ def conclude(search: Search, interrupted: bool) -> Result:
         solutions=solutions,
         certificate=certificate,
         point_proven=certificate is not None and certificate.witness is not None,
+        attained=None if best is None else not best.limit,
         message=message,
         seconds=search.elapsed,
         max_violation=None if best is None else best.violation,
@@ -74,6 +80,9 @@ def _status(search: Search, interrupted: bool) -> tuple[Status, str]:
     bound, best = search.bound, search.incumbent.best
     if bound == math.inf:
         return Status.INFEASIBLE, "No feasible point exists."
+    if search.curve is not None:
+        side = "lower" if search.problem.sense == "min" else "upper"
+        return Status.UNBOUNDED, f"The objective has no {side} bound."
     if interrupted:
         reason = "The search was interrupted."
     elif search.remaining <= 0 or not search.obstacle:

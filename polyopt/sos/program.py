@@ -46,7 +46,7 @@ class SosProgram:
         for symbol in self._decisions:
             if not isinstance(symbol, sp.Symbol | sp.Indexed):
                 raise InputError(f"the decision variable {symbol!r:.60} is not a SymPy symbol")
-        for v in Problem(0, variables=list(self._decisions)).variables:
+        for v in Problem.polynomial(0, variables=list(self._decisions)).variables:
             signs = [sign for sign, end in ((1, v.lower), (-1, v.upper)) if end is not None]
             self._others += [self._requirement(sign * v.symbol) for sign in signs]
         for symbol, given in decisions.items() if isinstance(decisions, Mapping) else ():
@@ -64,7 +64,7 @@ class SosProgram:
 
         With ``symmetry``, a list of generators, it is the most general one that they leave alone.
         """
-        space = Problem(0, variables=listed(variables))
+        space = Problem.polynomial(0, variables=listed(variables))
         if isinstance(symmetry, str):
             raise InputError("an unknown polynomial takes its symmetry as a list of permutations")
         notation = Notation(space, degree)

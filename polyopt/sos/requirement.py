@@ -148,7 +148,7 @@ def requirement(
             raise InputError(f"the set must not depend on the decision variable {symbols[i]}")
     kept = [v for v in whole.variables if v.symbol not in decisions]
     if relations:
-        domain = Problem(0, relations, variables=[v.symbol for v in kept])
+        domain = Problem.polynomial(0, relations, variables=[v.symbol for v in kept])
     else:
         domain = Problem(Polynomial(), variables=kept)
     domain = spanning(domain, list(parts.values()))

@@ -44,7 +44,7 @@ def read(polynomial: Any, constraints: Sequence[Any]) -> Problem:
     plain = {s: sp.Symbol(s.name) for s in symbols if s.is_real}
     if constraints or len({s.name for s in symbols}) < len(symbols):
         plain = {}
-    problem = Problem(expression.xreplace(plain), constraints)
+    problem = Problem.polynomial(expression.xreplace(plain), constraints)
     for variable in problem.variables:
         if variable.is_complex:
             raise InputError(f"{variable.name} is complex; write it with two real symbols")

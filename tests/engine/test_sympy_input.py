@@ -119,7 +119,7 @@ def test_a_float_is_the_decimal_it_prints_as():
 )
 def test_refusals_name_their_cause(objective, constraints, words):
     with pytest.raises(InputError, match=re.escape(words)):
-        Problem(objective, constraints)
+        Problem.polynomial(objective, constraints)
 
 
 def test_unlisted_symbols_and_huge_powers_are_refused():

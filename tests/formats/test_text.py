@@ -182,7 +182,7 @@ def test_whole_numbers(text):
 def test_algebraic_functions(text, value, point):
     result = polyopt.solve(parse_problem(text), time_limit=60)
     assert result.status == "optimal" and result.value == pytest.approx(value, abs=1e-5)
-    assert result.solutions[0]["x"] == pytest.approx(point, abs=1e-3)
+    assert result.solutions[0] == {"x": pytest.approx(point, abs=1e-3)}
 
 
 def test_a_divisor_that_cancels_must_still_not_vanish():

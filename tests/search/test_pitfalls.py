@@ -81,8 +81,8 @@ def test_linear_bounds_bound_a_convex_maximum():
 @pytest.mark.parametrize(
     "objective", [x, x**3 + y**2, x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1]
 )
-def test_no_finite_bound_is_unknown(objective):
-    result = polyopt.minimize(objective)
+def test_no_finite_bound_at_one_order_is_unknown(objective):
+    result = polyopt.minimize(objective, order=3)
     assert (result.status, result.bound, result.gap, result.proven) == (
         "unknown",
         None,
@@ -108,7 +108,7 @@ def test_sign_assumptions_are_honoured():
     assert_optimal(polyopt.minimize(t, [t >= 0]), 0, [(0,)])
 
 
-@pytest.mark.parametrize("assumption", ["irrational", "positive"])
+@pytest.mark.parametrize("assumption", ["irrational", "prime"])
 def test_other_assumptions_are_refused_by_name(assumption):
     with pytest.raises(polyopt.InputError, match=assumption):
         polyopt.minimize(sp.Symbol("t", **{assumption: True}) ** 2)
@@ -117,8 +117,8 @@ def test_other_assumptions_are_refused_by_name(assumption):
 @pytest.mark.parametrize(
     ("objective", "named"),
     [
-        (sp.sin(x) + y, r"sin\(x\)"),
-        (sp.sqrt(x), r"sqrt\(x\)"),
+        (sp.exp(x) + y, r"exp\(x\)"),
+        (sp.log(x), r"log\(x\)"),
         (x * sp.nan, "nan"),
         (sp.oo * x, "oo"),
     ],

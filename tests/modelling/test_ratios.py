@@ -2,10 +2,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from polyopt import Certificate, InputError, Polynomial, Problem, Variable, maximize, minimize
-from polyopt.certificate import Node, under_cutoff
-from polyopt.prover.bounds import range_proof
-from polyopt.rational.lemmas import Narrowing
+from polyopt import Certificate, InputError, maximize, minimize
 
 x, y = sp.symbols("x y")
 TENTH = sp.Rational(1, 10)
@@ -48,29 +45,28 @@ def test_a_sum_with_a_polynomial_part_and_a_negative_denominator():
 
 
 @pytest.mark.parametrize(
-    ("objective", "constraints"),
-    [(1 / x, [x**2 <= 1]), (1 / x, [x >= 0, x <= 1]), (x**2 / (x**2 + y**2), [])],
+    ("objective", "constraints", "status", "least"),
+    [
+        (1 / x, [x**2 <= 1], "unbounded", None),
+        (1 / x, [x >= 0, x <= 1], "optimal", 1),
+        (x**2 / (x**2 + y**2), [], "optimal", 0),
+    ],
 )
-def test_the_sign_of_a_denominator_is_never_assumed(objective, constraints):
+def test_denominators_that_can_vanish(objective, constraints, status, least):
     result = minimize(objective, constraints)
-    assert (result.status, result.bound) == ("unknown", None) and "denominator" in result.message
+    assert result.status == status and result.certificate.verify()
+    assert result.value == pytest.approx(least, abs=1e-6)
 
 
 def test_an_empty_set_and_bad_input():
     result = minimize(1 / x, [x >= 1, x <= 0])
     assert result.status == "infeasible" and result.certificate.verify()
-    with pytest.raises(InputError, match="sin"):
+    with pytest.raises(InputError, match="trigonometric"):
         minimize(sp.sin(x) / (1 + x**2))
 
 
-@pytest.mark.parametrize("count", [1, 2])
-def test_a_cutoff_of_the_inner_search_becomes_a_branch(count):
-    ratios = [Polynomial.variable(i) for i in range(count)]
-    problem = Problem(
-        Polynomial.sum(ratios), variables=[Variable.real(f"r{i}", 0, 1) for i in range(count)]
-    )
-    for cutoff, bound in ((1, 0), (-1, -1)):
-        inner = Certificate(problem, Node((), range_proof(under_cutoff(problem, cutoff))), cutoff)
-        outer = Narrowing(problem, (), problem).around(inner)
-        assert outer.verify() and outer.cutoff is None
-        assert bound - 1e-12 <= outer.bound <= 0
+def test_one_order_and_the_released_entry():
+    from polyopt.rational.solving import solve_rational
+
+    result = solve_rational(x / (1 + x**2), [], None, "max", order=1, starts=[{x: 3}])
+    assert result.status == "optimal" and result.value == pytest.approx(0.5)

@@ -1,1 +1,0 @@
-"""Objectives with denominators. Each ratio p/q becomes a variable r with ``r * q = p``."""

@@ -1,0 +1,71 @@
+"""Looks for a proof that the cost has no bound."""
+
+import numpy as np
+
+from polyopt.algebra.polynomial import Polynomial
+from polyopt.certificate.curve import Curve
+from polyopt.local import LocalSolver
+from polyopt.problem.program import Problem
+from polyopt.prover.curves import CurveFinder, complexified, realified
+from polyopt.runtime import Budget
+from polyopt.search.state import Search
+from polyopt.search.step import NEVER, Step, horizon
+from polyopt.search.unbounded.far import MOST_VARIABLES, unbounded_variables
+
+_RADII = (1e2, 1e4)  # of two boxes, in units of the data; their minimizers show a direction
+_SHARE = 0.2  # of the time, at most, for a turn
+
+
+class FollowCurve(Step):
+    """While no bound is known, tries ``guesses`` curves at random, and some from local solves."""
+
+    def __init__(self, search: Search, solves: int, guesses: int) -> None:
+        super().__init__(search)
+        self._solves, self._guesses = solves, guesses
+
+    def cost(self, budget: Budget) -> float:
+        return NEVER if self.search.claim or self.search.region.is_bounded else 0.0
+
+    def run(self, budget: Budget) -> None:
+        search = self.search
+        self.retire()
+        search.report("looking for a ray")
+        budget = budget.part(_SHARE * horizon(self.search.budget))
+        with search.timed("curve"):
+            curve = budget.enforce(self._find, budget)
+            search.curve = curve and complexified(search.problem, curve)
+
+    def _find(self, budget: Budget) -> Curve | None:
+        search = self.search
+        problem = realified(search.region.problem)
+        finder, count = CurveFinder(problem), len(problem.variables)
+        if count <= MOST_VARIABLES:
+            base = None
+            if search.incumbent.best is not None and problem is search.region.problem:
+                base = np.clip(search.incumbent.best.point, -_RADII[0], _RADII[0])
+            if curve := finder.sampled(base, self._guesses, budget):
+                return curve
+        solvers = [LocalSolver(_boxed(problem, radius * _unit(problem))) for radius in _RADII]
+        for _ in range(self._solves):
+            start = search.rng.normal(size=count) * _unit(problem) * _RADII[0] / 4
+            near = solvers[0].polish(start, time_limit=budget.time_limit)
+            far = solvers[1].polish(near.point, time_limit=budget.time_limit)
+            if far.cost < near.cost and (curve := finder.guided(near.point, far.point, budget)):
+                return curve
+        return None
+
+
+def _unit(problem: Problem) -> float:
+    """Return a size beyond which the ranges and the constants of the constraints matter little."""
+    ends = [abs(end) for v in problem.variables for end in (v.lower, v.upper) if end]
+    constants = [
+        abs(p.terms.get((), 0)) ** (1 / p.degree)
+        for p in problem.constraint_polynomials()
+        if p.degree
+    ]
+    return float(max(1.0, *ends, *constants, 1.0))
+
+
+def _boxed(problem: Problem, radius: float) -> Problem:
+    variables = unbounded_variables(problem)
+    return problem.assuming(Polynomial.variable(i) * s + radius for i in variables for s in (1, -1))
