@@ -56,10 +56,11 @@ def changed_constraint(problem: Problem, g: Permutation) -> str | None:
     for k, c in enumerate(problem.inequalities):
         if not g.fixes(c.polynomial) and g.apply(c.polynomial) not in inequalities:
             return c.name or f"inequality {k}"
-    equalities = {p for e in problem.equalities for p in (e.polynomial, -e.polynomial)}
-    for k, e in enumerate(problem.equalities):
-        if g.apply(e.polynomial) not in equalities:
-            return e.name or f"equality {k}"
+    for kind, parts in (("equality", problem.equalities), ("excluded zero", problem.nonzero)):
+        either_sign = {p for e in parts for p in (e.polynomial, -e.polynomial)}
+        for k, e in enumerate(parts):
+            if g.apply(e.polynomial) not in either_sign:
+                return e.name or f"{kind} {k}"
     for k, cone in enumerate(problem.cones):
         if not all(map(g.fixes, (cone.radius, *cone.components))):
             return cone.name or f"cone {k}"

@@ -111,6 +111,10 @@ class _Callbacks:
         self.triangle = position[rows[self.in_hessian]], position[columns[self.in_hessian]]
         self.hessian_scale = self.units[self.triangle[0]] * self.units[self.triangle[1]]
 
+        size = len(self.free) + len(task.rows) + len(self.in_rows) / 8
+        self._meter, self._step_seconds = model.meter, _STEP_SECONDS + _ROW_SECONDS * size
+        self._meter.seconds += 2 * self._step_seconds  # for setting up
+
     def _row_weights(self, x: np.ndarray, sizes: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Bring the largest derivative of each row, at and around the start, within 1 to 100."""
         rows, columns = self.map.jacobian_pattern
@@ -162,6 +166,7 @@ class _Callbacks:
         return self.hessian_scale * entries[self.in_hessian]
 
     def intermediate(self, *_: Any, **__: Any) -> bool:
+        self._meter.seconds += self._step_seconds
         return not self.interrupts and not self.budget.is_spent
 
 
@@ -227,8 +232,6 @@ def run_ipopt(model: Model, task: Task, x: np.ndarray, barrier: float, budget: B
         "Ipopt, %d by %d: %s after %s steps",
         *(len(task.rows), len(free), info["status_msg"], info.get("iter_count")),
     )
-    size = len(free) + len(task.rows) + len(callbacks.in_rows) / 8
-    model.meter.seconds += (3 + info.get("iter_count", 0)) * (_STEP_SECONDS + _ROW_SECONDS * size)
     if not np.isfinite(u).all():
         return failed
     multipliers = -np.asarray(info["mult_g"]) * weights[1:] / weights[0]

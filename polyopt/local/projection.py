@@ -44,7 +44,7 @@ def project(model: Model, x: np.ndarray, budget: Budget, steps: int = 120) -> np
         jacobian = _scaled_jacobian(model, x, weights, sizes)[np.flatnonzero(held)]
         room = (model.lower - x) / sizes, (model.upper - x) / sizes
         model.meter.seconds += _STEP_SECONDS * (1 + min(jacobian.shape) / 25)
-        step = sizes * _bounded_step(jacobian, (weights * residual)[held], *room)
+        step = sizes * _bounded_step(jacobian, (weights * residual)[held], *room, budget)
         for length in 0.5 ** np.arange(12):
             trial = np.clip(x + length * step, model.lower, model.upper)
             reached = np.linalg.norm(weights * _residual(model, model.map.values(trial)))
@@ -75,7 +75,9 @@ def _scaled_jacobian(model: Model, x: np.ndarray, weights: np.ndarray, sizes: np
     return jacobian
 
 
-def _bounded_step(jacobian: Any, target: np.ndarray, low: np.ndarray, high: np.ndarray) -> Any:
+def _bounded_step(
+    jacobian: Any, target: np.ndarray, low: np.ndarray, high: np.ndarray, budget: Budget
+) -> Any:
     """Solve ``jacobian @ step = target`` by least squares, stopping entries at their bounds."""
     free, step = low < high, np.zeros(len(low))
     for _ in range(6):
@@ -84,7 +86,7 @@ def _bounded_step(jacobian: Any, target: np.ndarray, low: np.ndarray, high: np.n
         step[columns] = _least_squares(jacobian[:, columns], target - jacobian @ step)
         inside = np.clip(step, low, high)
         blocked, step = inside != step, inside
-        if not blocked.any():
+        if not blocked.any() or budget.is_spent:
             break
         free &= ~blocked
     return step

@@ -57,14 +57,16 @@ class LocalSolver:
         with np.errstate(all="ignore"):
             return self._measure(self.model.coordinates(point))
 
-    def polish(self, start: Any, *, time_limit: float | None = None) -> Candidate:
+    def polish(
+        self, start: Any, *, time_limit: float | None = None, budget: Budget | None = None
+    ) -> Candidate:
         """Return the best point that a local search from ``start`` finds, feasible or not.
 
         Where a common phase of complex variables is free, the first large one is made positive.
         Discrete variables are rounded and fixed, and the rest is solved for. Integers that are all
-        whole at the start keep their values.
+        whole at the start keep their values. A ``budget`` stands in for the ``time_limit``.
         """
-        budget = Budget(time_limit)
+        budget = budget or Budget(time_limit)
         model = self.model
         with np.errstate(all="ignore"):
             x = np.nan_to_num(model.coordinates(start), posinf=0, neginf=0)

@@ -66,7 +66,7 @@ class Incumbent:
             if quick and self._explorer.can_sketch:
                 self._polish_quickly(start, budget)
             else:
-                found = self.local.polish(start, time_limit=budget.time_limit)
+                found = self.local.polish(start, budget=budget)
                 self.polish_seconds = budget.elapsed - began
                 self.offer(found)
             is_better = self.cost < cost - _TIE * max(1.0, abs(self.cost))

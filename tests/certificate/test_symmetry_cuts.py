@@ -18,7 +18,7 @@ from polyopt.algebra.permutation import Permutation
 from polyopt.certificate import Node, Proof
 from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import Squares
-from polyopt.problem import Fact
+from polyopt.problem import Fact, Nonzero
 from polyopt.search.ordering import symmetry_cuts
 from polyopt.sparsity.groups import find_group
 
@@ -104,3 +104,11 @@ def test_every_orbit_of_a_grid_keeps_a_point(cost, symmetry, kept):
         images = {tuple(s * p[j] for j, s in zip(g.images, g.signs, strict=True)) for g in group}
         reached += images - set(reached)
     assert set(reached) == grid
+
+
+def test_a_symmetry_must_keep_the_excluded_zeros():
+    """Else the cut could leave only points at which a later lemma divides by zero."""
+    reals = Variable.real("x"), Variable.real("y")
+    SymmetryCut(SWAP).check(on(*reals, constraints=[Nonzero(P - Q)]))
+    with pytest.raises(VerificationError, match="excluded zero 0"):
+        SymmetryCut(SWAP).check(on(*reals, constraints=[Nonzero(Q)]))

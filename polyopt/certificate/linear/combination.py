@@ -31,6 +31,8 @@ class WholeRow(NamedTuple):
 
 
 def indices(values: Sequence[int]) -> Sequence[int]:
+    # As keys, 3.0 and 3 are the same, so one column's side could overwrite another's.
+    require({*map(type, values)} <= {int}, "an index is no integer")
     require(min(values, default=0) >= 0, "an index is negative")
     return values
 
@@ -70,6 +72,7 @@ class Combination:
 
     def _add_product(self, column: int, a: int, p: int, b: int, q: int, weight: int) -> None:
         """Add ``weight * (a - p) * (b - q)``, where ``column`` is the product of a and b."""
+        require(type(p) is type(q) is int, "a factor lacks the bound that is used")
         total, shifted = self.total, weight << BITS
         total[column] += shifted << BITS
         total[a] -= shifted * q
@@ -83,7 +86,6 @@ class Combination:
             column, i, j = code >> 2, code & 1, code >> 1 & 1
             a, b = factors[column]
             p, q = ends[2 * a + i], ends[2 * b + j]
-            require(type(p) is type(q) is int, "a factor lacks the bound that is used")
             sign = weight if i == j else -weight
             self._add_product(column, a, -p if i else p, b, -q if j else q, sign)
 
@@ -153,7 +155,6 @@ class Combination:
         """
         ends, known = self._box.ends, self._box.columns
         for i, first in enumerate(indices(basis)):
-            require(type(ends[2 * first]) is type(ends[2 * first + 1]) is int, "no range")
             for column in (known.product(first, second) for second in basis[: i + 1]):
                 if column in known.factors and (c := self.total[column]):
                     a, b = known.factors[column]
