@@ -3,6 +3,7 @@
 import codecs
 import locale
 import os
+import re
 import secrets
 import stat
 import sys
@@ -49,6 +50,9 @@ def opened(path: str | os.PathLike[str]) -> Iterator[BufferedReader]:
         raise InputError(f"{path}: no such file") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {_reason(error)}") from None
+
+
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 
 
 def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> bytes:
@@ -180,7 +184,14 @@ def _decode_line(line: bytes, page: str) -> str:
     try:
         return line.decode("utf-8")
     except UnicodeDecodeError:
+        text = line.decode("utf-8", "surrogateescape")
+    # In a line of a legacy code page, few letters happen to be valid UTF-8.
+    strays = _STRAY_BYTES.findall(text)
+    if 2 * sum(map(len, strays)) > sum(not letter.isascii() for letter in text):
         return line.decode(page, "replace")
+    return _STRAY_BYTES.sub(
+        lambda run: run[0].encode("utf-8", "surrogateescape").decode(page, "replace"), text
+    )
 
 
 def _reason(error: Exception) -> str:

@@ -15,7 +15,7 @@ from opf_frontend.formats.matfile import read_mat
 from opf_frontend.formats.matpower import read_cost
 from opf_frontend.formats.mfile import CaseFiles, read_m
 from opf_frontend.formats.numbers import reading
-from opf_frontend.formats.remarks import listed
+from opf_frontend.formats.remarks import Remarks, listed
 from opf_frontend.formats.spreadsheet import Columns, Row, read_sheet
 from opf_frontend.network import Cost, Network, PolynomialCost
 from polyopt import InputError
@@ -42,14 +42,16 @@ def with_costs(network: Network, path: str | os.PathLike[str], keys: Keys | None
         ids: dict[int, Iterator[int]] = defaultdict(lambda: itertools.count(1))
         keys = [(bus, str(next(ids[bus]))) for bus in map(int, network._tables.gen[:, 0])]
     is_case = Path(path).suffix.lower() in (".m", ".mat")
-    costs = _of_case(Path(path), keys) if is_case else _of_table(path, keys)
+    notes = Remarks()
+    notes.add("The costs are from {}.", Path(path).name)
+    costs = _of_case(Path(path), keys) if is_case else _of_table(path, keys, notes)
     if missing := [u.name or f"gen row {u.row}" for u in network.generators if u.row not in costs]:
         raise InputError(f"{path}: there is no cost for {listed(missing)}")
     units = [
         replace(unit, cost=costs[unit.row][0], reactive_cost=costs[unit.row][1])
         for unit in network.generators
     ]
-    return replace(network, generators=units).with_note(f"The costs are from {Path(path).name}.")
+    return replace(network, generators=units, notes=(*network.notes, *notes))
 
 
 def _of_case(path: Path, keys: Keys) -> Costs:
@@ -76,12 +78,15 @@ def _of_case(path: Path, keys: Keys) -> Costs:
         }
 
 
-def _of_table(path: str | os.PathLike[str], keys: Keys) -> Costs:
+def _of_table(path: str | os.PathLike[str], keys: Keys, notes: Remarks) -> Costs:
     at_bus: dict[int | None, list[tuple[str, int]]] = {}
     for row, (bus, label) in enumerate(keys, 1):
         at_bus.setdefault(bus, []).append((label.upper(), row))
     lines: dict[int, list[Row]] = {}
-    for line in read_sheet(path, _COLUMNS).rows:
+    sheet = read_sheet(path, _COLUMNS)
+    for line in sheet.rows:
+        if "mw" not in line.cells and not line.cells.keys() >= set(_TERMS) & set(sheet.columns):
+            notes.add("Its empty coefficients count as zero: {}.", f"line {line.line}")
         with reading(f"{path}: line {line.line}"):
             lines.setdefault(_generator_row(line, keys, at_bus), []).append(line)
     return {row: (_curve(path, own), None) for row, own in lines.items()}

@@ -19,6 +19,7 @@ _REFERENCE, _DEAD = 3, 4
 _STATUS = {"gen": "gen_status", "branch": "br_status", "dcline": "br_status"}
 # Tables of PowerModels and its extensions whose parts take or carry power.
 _UNSUPPORTED = ("storage", "busdc", "convdc", "branchdc")
+_LIMITS = ("vmax", "pmin", "pmax", "qmin", "qmax", "rate_a", "angmin", "angmax")
 # Rows follow the components' indices unless that would leave more than this many rows empty.
 _LONGEST_GAP = 100_000
 
@@ -88,6 +89,8 @@ class _Reader:
             for part in self._in_service(table):
                 with reading(part.name):
                     add(part)
+                for key in (key for key in _LIMITS if part.data.get(key, 0) is None):
+                    self.assembly.notes.add(f"A {key} of null is no limit: {{}}.", part.name)
 
     def _in_service(self, table: str) -> Iterator[_Component]:
         entries = self.document.get(table) or {}
@@ -127,7 +130,7 @@ class _Reader:
             return self.assembly.notes.add(
                 "Isolated buses are left out with what they connect: {}.", str(bus.index)
             )
-        low, high = bus.limits("vmin", "vmax")
+        low, high = bus.get("vmin"), bus.limits("vmin", "vmax")[1]
         name = bus.data.get("name")
         node = Node(bus.index, name.strip() if isinstance(name, str) else "", bus.get("base_kv", 0))
         node.vmin, node.vmax, node.reference = (

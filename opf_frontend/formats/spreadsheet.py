@@ -61,6 +61,7 @@ class Row:
 class Sheet:
     """`code_page` is the one that had to be guessed, if the file is not Unicode."""
 
+    columns: tuple[str, ...]
     rows: tuple[Row, ...]
     code_page: str | None
 
@@ -71,19 +72,21 @@ def read_sheet(
     data = read_bytes(path)
     text = decode_text(data, path, encoding)
     try:
-        records = list(_records(text, columns))
+        skipped, delimiter, header = _header(text, columns)
+        records = list(_records(text, skipped, delimiter, header, columns))
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
     cells = [record.get(name, "") for _, record in records for name in columns.numbers]
     # A cell such as 0,95 shows that the file's decimal mark is the comma.
     commas = any("," in cell and not _THOUSANDS.fullmatch(cell) for cell in cells)
     rows = tuple(Row(line, record, commas) for line, record in records)
-    return Sheet(rows, None if encoding else guessed_code_page(data))
+    return Sheet(tuple(header), rows, None if encoding else guessed_code_page(data))
 
 
-def _records(text: str, columns: Columns) -> Iterator[tuple[int, dict[str, str]]]:
-    """Yield each line's number and its filled cells by column. A title may precede the header."""
-    skipped, delimiter, header = _header(text, columns)
+def _records(
+    text: str, skipped: int, delimiter: str, header: list[str], columns: Columns
+) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield each line's number and its filled cells by column."""
     known = (*columns.keys, *columns.others, *columns.numbers, "note")
     for name in filter(None, header):
         if name not in known or header.count(name) > 1:
@@ -104,6 +107,7 @@ def _records(text: str, columns: Columns) -> Iterator[tuple[int, dict[str, str]]
 
 
 def _header(text: str, columns: Columns) -> tuple[int, str, list[str]]:
+    """The header's line, which a title may precede, with its delimiter and its names."""
     aliases = {**_NOTES, **columns.aliases}
     for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
         for delimiter in ",;\t|":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,6 +21,8 @@ _COLUMNS = Columns(
     aliases={"pd_mw": "pd", "qd_mvar": "qd", "bus_id": "bus"},
     example="scenario,bus,pd,qd or scenario,scale",
 )
+# Western words do not have three accents in a row. Other scripts do, when read as Windows-1252.
+_FOREIGN = re.compile(r"[\x80-\u02ff\u2010-\u2122]{3}")
 
 
 class Change(NamedTuple):
@@ -72,6 +75,7 @@ def _scenarios(sheet: Sheet, network: Network) -> dict[str, Changes]:
     scenarios: dict[str, dict[int | None, Change]] = {}
     for row in sheet.rows:
         with reading(f"line {row.line}"):
+            _check_name(row.cells.get("scenario"), sheet.code_page)
             bus, change = _change(row, network)
             changes = scenarios.setdefault(name := row.cells["scenario"], {})
             if bus in changes:
@@ -83,14 +87,18 @@ def _scenarios(sheet: Sheet, network: Network) -> dict[str, Changes]:
     return dict(scenarios)
 
 
-def _change(row: Row, network: Network) -> tuple[int | None, Change]:
-    if "scenario" not in row.cells:
+def _check_name(name: str | None, code_page: str | None) -> None:
+    if name is None:
         raise InputError("the scenario has no name")
-    if "\N{REPLACEMENT CHARACTER}" in row.cells["scenario"]:  # Two names might now read alike.
+    # With a character that cannot be read, two names might read alike.
+    if "\N{REPLACEMENT CHARACTER}" in name or (code_page == "cp1252" and _FOREIGN.search(name)):
         raise InputError(
-            "the name has a character that cannot be read; save the file as UTF-8, "
-            "or name its code page, as in --encoding cp932"
+            f"the name {name!r:.40} cannot be read; save the file as UTF-8, or name its code "
+            "page, as in --encoding cp1251"
         )
+
+
+def _change(row: Row, network: Network) -> tuple[int | None, Change]:
     change = Change(*map(row.number, Change._fields))
     absolute = change.pd is not None or change.qd is not None
     if absolute == (change.scale is not None):

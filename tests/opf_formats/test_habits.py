@@ -84,6 +84,11 @@ def test_scenario_names_in_a_windows_code_page(tmp_path):
     network, path = load_text(tmp_path, CASE), tmp_path / "loads.csv"
     path.write_bytes("scenario,scale\nзима,0.9\n".encode("cp1251"))
     assert opf.Scenarios.of_loads(network, path, encoding="cp1251").names == ("зима",)
+    with pytest.raises(InputError, match="line 2: .* UTF-8, or name its code page"):
+        opf.Scenarios.of_loads(network, path)
+    path.write_bytes("scenario,scale\nPlzeň,0.9\n".encode("cp1250"))
     assert "not in UTF-8" in opf.Scenarios.of_loads(network, path)._notes[0]
+    path.write_bytes(b"scenario,scale\nK\xf6ln " + "été,0.9".encode())
+    assert opf.Scenarios.of_loads(network, path).names == ("Köln été",)
     path.write_bytes("scenario,scale\nété,0.9\n".encode() + b"K\xf6ln,1\n")
     assert opf.Scenarios.of_loads(network, path).names == ("été", "Köln")

@@ -25,6 +25,8 @@ _HIGHEST_VOLTAGE = Fraction(2)
 def read_net(net: Net, *, name: str, flow_limit: str | None, dc_lines: bool) -> Network:
     """The OPF that pandapower's documentation describes, with notes where `runopp` departs."""
     _refuse_unmodelled(net)
+    if (frequency := net.scalars.get("f_hz", 50)) < 0:
+        raise InputError(f"f_hz is negative ({float(frequency):g})")
     assembly = Assembly(net.scalars["sn_mva"], flow_limit)
     _add_buses(net, assembly)
     branches = Branches(net, assembly)
