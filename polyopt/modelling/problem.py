@@ -62,6 +62,7 @@ class Problem(program.Problem, Public):
         scale: bool = False,
         term_steps: int | None = 1,
         term_closure: Literal["chordal", "block"] = "chordal",
+        symmetry: Any = None,
     ) -> Relaxation:
         """Build the moment relaxation of an order, by default the least.
 
@@ -69,7 +70,8 @@ class Problem(program.Problem, Public):
         the solver works on variables mapped to the unit box, which is more accurate. ``sparsity``
         is ``"dense"``, ``"correlative"``, ``"term"``, ``"correlative-term"`` or ``"auto"``. Term
         sparsity takes ``term_steps`` steps (``None``: until nothing changes), and completes each
-        graph to a chordal one or to whole blocks.
+        graph to a chordal one or to whole blocks. ``symmetry`` is ``"auto"``, or signed
+        permutations that generate a group by which to split the blocks.
         """
         from polyopt.modelling.relaxation import Relaxation
         from polyopt.sparsity import relax
@@ -81,5 +83,6 @@ class Problem(program.Problem, Public):
             scale=scale,
             term_steps=term_steps,
             term_closure=term_closure,
+            symmetry=symmetry,
         )
         return Relaxation.of(built)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polyopt.algebra.permutation import Group
 from polyopt.errors import InputError
 from polyopt.result import Progress
 from polyopt.runtime.budget import require_nonnegative
@@ -26,6 +27,7 @@ class Options:
     report: Callable[[Progress], object] | None
     accept: Callable[[np.ndarray], bool] | None
     executor: Executor | None
+    group: Group = ()  # symmetries of the problem
 
     def __post_init__(self) -> None:
         require_nonnegative("gap", self.gap)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from polyopt.algebra.monomial import variable_of, variables_of
+from polyopt.algebra.permutation import Group
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.tree import Lemma, under_cutoff
 from polyopt.problem import Scaling
@@ -21,6 +22,7 @@ from polyopt.prover.quotients import lifted_ranges
 from polyopt.prover.ranges import implied_ranges, is_bounded
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget
+from polyopt.search.ordering import symmetry_cuts
 from polyopt.sparsity.choice import reduced
 from polyopt.sparsity.recipe import Recipe
 from polyopt.sparsity.structure import Structure
@@ -87,6 +89,10 @@ class Region:
         for lemmas in lifted_ranges(region.problem, budget or Budget()):
             region = region.with_lemmas(lemmas)
         return region
+
+    def ordered(self, group: Group) -> Region:
+        """Keep one point of each set that the symmetries exchange. No symmetry is left then."""
+        return self.with_lemmas(symmetry_cuts(self.problem, group))
 
     def case(self, assumption: Polynomial) -> Region:
         """Return one side of a branch. Its steps start afresh, as those of a node of its own."""

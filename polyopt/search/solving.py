@@ -16,9 +16,11 @@ from polyopt.search.display import ProgressLine
 from polyopt.search.driver import run
 from polyopt.search.options import Options
 from polyopt.sparsity.choice import check_choice
+from polyopt.sparsity.groups import find_group
 
 # Loading the libraries counts towards the limit, unless it has taken more than this share of it.
 _LOADING_SHARE = 0.2
+_SYMMETRY_SHARE = 0.3  # of the time, at most, to find the group; a subgroup is found by then
 
 
 def solve(
@@ -29,6 +31,7 @@ def solve(
     time_limit: float | None = 300.0,
     memory_limit: float | None = None,
     sparsity: str = "auto",
+    symmetry: Any = None,
     solver: str = "auto",
     progress: bool | Callable[[Progress], object] | None = None,
     prove: bool = True,
@@ -45,6 +48,8 @@ def solve(
         time_limit: in seconds; ``None`` for no limit.
         memory_limit: in bytes, for any one relaxation; 8 GB by default.
         sparsity: ``"auto"``, ``"dense"``, ``"correlative"``, ``"term"`` or ``"correlative-term"``.
+        symmetry: ``"auto"``, or signed permutations that generate a group of the problem. It splits
+            the relaxations' blocks, and a tree visits only one of the cases that it exchanges.
         solver: ``"auto"``, ``"ipm"``, ``"clarabel"``, ``"scs"``, ``"cvxpy"`` or ``"cvxpy:NAME"``.
         progress: a function that takes a `Progress`, or whether to show a progress line on
             standard error. By default it is shown on a terminal.
@@ -75,6 +80,7 @@ def solve(
         report=progress if callable(progress) else line,
         accept=accept,
         executor=executor,
+        group=find_group(problem, symmetry, budget=budget.share(_SYMMETRY_SHARE)),
     )
     try:
         with thread_limit(threads), interruptible():

@@ -165,7 +165,7 @@ class SosProgram:
 
     def _objective(self, expression: Any, what: str) -> dict[Any, Fraction]:
         """Read an affine expression. Irrational constants are rounded, as in `polyopt.minimize`."""
-        return self._affine(Problem(as_expression(expression, what).doit()), what)
+        return self._affine(Problem.polynomial(as_expression(expression, what).doit()), what)
 
     def _cvxpy_decisions(self) -> dict[Any, Any]:
         import cvxpy as cp

@@ -22,7 +22,7 @@ from polyopt.problem import Scaling
 from polyopt.relaxation import Plan
 from polyopt.relaxation.joint import spanning, with_free_mass
 from polyopt.sos.scaling import rescaled
-from polyopt.sos.setup import is_constrained, least_plan, read
+from polyopt.sos.setup import is_constrained, least_plan, on_set, read
 from polyopt.sparsity.choice import check_choice
 from polyopt.sparsity.groups import find_group, invariant_plan, symmetric_scaling
 
@@ -148,7 +148,7 @@ def requirement(
             raise InputError(f"the set must not depend on the decision variable {symbols[i]}")
     kept = [v for v in whole.variables if v.symbol not in decisions]
     if relations:
-        domain = Problem.polynomial(0, relations, variables=[v.symbol for v in kept])
+        domain = on_set(0, relations, [v.symbol for v in kept])
     else:
         domain = Problem(Polynomial(), variables=kept)
     domain = spanning(domain, list(parts.values()))

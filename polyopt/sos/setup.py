@@ -29,6 +29,19 @@ def listed(constraints: Any) -> list[Any]:
     return list(constraints) if is_many else [constraints]
 
 
+def on_set(
+    cost: Any, constraints: Sequence[Any], variables: Sequence[Any] | None = None
+) -> Problem:
+    """Read polynomials alone. A strict inequality is allowed: an identity uses its closure."""
+    try:
+        return Problem.polynomial(cost, constraints, variables=variables)
+    except InputError:
+        lifted = Problem(cost, constraints, variables=variables)
+        if not lifted.nonzero or any(v.definition for v in lifted.variables):
+            raise
+        return lifted
+
+
 def read(polynomial: Any, constraints: Sequence[Any]) -> Problem:
     """Return the problem with this cost. Assumptions on symbols count only beside constraints."""
     expression = as_expression(polynomial, "the polynomial")
@@ -44,7 +57,7 @@ def read(polynomial: Any, constraints: Sequence[Any]) -> Problem:
     plain = {s: sp.Symbol(s.name) for s in symbols if s.is_real}
     if constraints or len({s.name for s in symbols}) < len(symbols):
         plain = {}
-    problem = Problem.polynomial(expression.xreplace(plain), constraints)
+    problem = on_set(expression.xreplace(plain), constraints)
     for variable in problem.variables:
         if variable.is_complex:
             raise InputError(f"{variable.name} is complex; write it with two real symbols")

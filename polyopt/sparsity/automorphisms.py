@@ -16,6 +16,7 @@ from polyopt.algebra.permutation import Group, Permutation, orbit
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.symmetry import changed_constraint
 from polyopt.problem.program import Problem
+from polyopt.runtime import Budget
 
 # Monomials read in all colourings together: a few seconds. The group found by then is a subgroup.
 _MOST_WORK = 60_000_000
@@ -62,8 +63,9 @@ class _Lagrangian:
         still += [entry for c in problem.matrices for row in c.entries for entry in row]
         rows = [(p, (k, 1)) for k, p in enumerate(still)]
         rows += [(p, (-1, 1)) for p in dict.fromkeys(c.polynomial for c in problem.inequalities)]
-        signless = {frozenset((c.polynomial, -c.polynomial)): c for c in problem.equalities}
-        rows += [(c.polynomial, (-2, 0)) for c in signless.values()]
+        for colour, kind in ((-2, problem.equalities), (-3, problem.nonzero)):
+            signless = {frozenset((c.polynomial, -c.polynomial)): c.polynomial for c in kind}
+            rows += [(p, (colour, 0)) for p in signless.values()]
         kinds += [*(kind for _, kind in rows), (None, 1)]
 
         width = 1 + max((len(set(m)) for p, _ in rows for m in p.terms), default=0)
@@ -126,8 +128,8 @@ class _Lagrangian:
 class _Search:
     """``path[k]`` colours the problem with the variables ``base[:k]`` singled out."""
 
-    def __init__(self, lagrangian: _Lagrangian) -> None:
-        self.lagrangian = lagrangian
+    def __init__(self, lagrangian: _Lagrangian, budget: Budget) -> None:
+        self.lagrangian, self._budget = lagrangian, budget
         self.path, self.base = [lagrangian.refined(lagrangian.start)], list[int]()
         for i in range(lagrangian.size):
             last = self.path[-1]
@@ -137,7 +139,7 @@ class _Search:
 
     @property
     def is_spent(self) -> bool:
-        return self.lagrangian.work > _MOST_WORK
+        return self.lagrangian.work > _MOST_WORK or self._budget.is_spent
 
     def choices(self, level: int, colours: _Colours) -> list[tuple[int, int]]:
         return self.lagrangian.like(colours, self.path[level].signed(1)[self.base[level]])
@@ -170,13 +172,13 @@ class _Search:
             yield Permutation(tuple(i for i, _ in pairs), tuple(s for _, s in pairs))
 
 
-def automorphisms(problem: Problem, fixed: Sequence[Polynomial]) -> Group:
+def automorphisms(problem: Problem, fixed: Sequence[Polynomial], budget: Budget) -> Group:
     """Return generators of the group that keeps the feasible set's description and fixes ``fixed``.
 
     All variables and coefficients must be real. For each i, those generators that fix the first i
     variables generate all that does.
     """
-    search = _Search(_Lagrangian(problem, fixed))
+    search = _Search(_Lagrangian(problem, fixed), budget)
     found: list[Permutation] = []
     for level in reversed(range(len(search.base))):
         reached = orbit(search.base[level], found)

@@ -17,6 +17,7 @@ from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
 from polyopt.relaxation.action import Action
 from polyopt.relaxation.plan import Block, Multiples, Patch, Plan
+from polyopt.runtime import Budget
 from polyopt.sparsity.automorphisms import automorphisms
 
 # The proof holds each Gram matrix whole, however small the solver's blocks are.
@@ -27,13 +28,15 @@ _GROWTH, _FEW_ENTRIES = 4, 20_000
 _LONGEST_ORBIT = 1000  # beyond this, a longer orbit changes no choice
 
 
-def find_group(problem: Problem, symmetry: Any, fixed: Sequence[Polynomial] = ()) -> Group:
+def find_group(
+    problem: Problem, symmetry: Any, fixed: Sequence[Polynomial] = (), budget: Budget | None = None
+) -> Group:
     """Read the option: ``None``, ``"auto"`` or generators. They fix ``fixed``, or else the cost."""
     fixed = fixed or [problem.cost]
     if symmetry is None or symmetry is False:
         return ()
     if symmetry is True or (isinstance(symmetry, str) and symmetry == "auto"):
-        return automorphisms(problem, fixed) if _is_real(problem) else ()
+        return automorphisms(problem, fixed, budget or Budget()) if _is_real(problem) else ()
     given = getattr(symmetry, "generators", symmetry)
     if isinstance(given, Mapping) or hasattr(given, "array_form"):
         given = [given]

@@ -44,7 +44,7 @@ class Tree:
         self._recipe, self.each = rung
         self.obstacle = ""  # why the tree can grow no further
         self._origin = Root.of(self.region.problem)
-        self._root = _Leaf(self.region, -math.inf)
+        self._root = _Leaf(self.region.ordered(search.options.group), -math.inf)
         self._leaves = [self._root]  # parents before their children
         self._open: list[tuple[Fraction | float, int]] = [(-math.inf, 0)]
         self._settled: Fraction | float = math.inf  # the least bound of cases that cannot be split

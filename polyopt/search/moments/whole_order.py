@@ -55,7 +55,9 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
         limit = _HOPELESS if is_last_chance else 1.0
         return not is_ours or excess(search, relaxation, budget)[0] <= limit
 
-    by_terms = term_relaxations(region.relaxed, order, sparsity, budget.memory, region.retired)
+    by_terms = term_relaxations(
+        region.relaxed, order, sparsity, budget.memory, region.retired, search.options.group
+    )
     try:
         while sparse := build(search, budget.share(_BUILDING_SHARE), lambda: next(by_terms, None)):
             if not is_affordable(sparse):
@@ -93,6 +95,7 @@ def _recentred(search: Search, outcome: Outcome, budget: Budget) -> Outcome:
         structure = search.region.around(best.point)
         if structure is None or structure.scaling == old.scaling:
             return None
+        structure = structure.under(search.options.group)
         plan = reduced(structure, make_plan(structure, old.plan.patches))
         return Relaxation(search.region.relaxed, plan, structure.scaling)
 
@@ -122,7 +125,9 @@ def _structure(search: Search) -> Structure:
     # A point from a blind start says nothing of the scales, until a relaxation has had its say.
     best = search.incumbent.best if "solve" in search.timings else None
     structure = search.region.structure(None if best is None else best.point)
-    return Structure(search.problem, structure.scaling) if _is_literal(search) else structure
+    if _is_literal(search):
+        structure = Structure(search.problem, structure.scaling)
+    return structure.under(search.options.group)
 
 
 def _is_literal(search: Search) -> bool:

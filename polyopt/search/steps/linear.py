@@ -64,7 +64,9 @@ class LinearTree(Step):
         from polyopt.relaxation.linear.formulation import formulate  # These load HiGHS and Numba.
         from polyopt.search.linear.tree import Tree
 
-        search, problem = self.search, self._region.problem
+        search = self.search
+        self._region = self._region.ordered(search.options.group)
+        problem = self._region.problem
         if not suits_linear_rows(problem):
             self.retire()
             return False

@@ -13,6 +13,7 @@ from polyopt.prover.quotients import concluded
 from polyopt.runtime import Budget
 from polyopt.search.state import Search
 from polyopt.search.step import NEVER, Step, horizon
+from polyopt.sparsity.groups import find_group
 
 Explore = Callable[[Search, Sequence[np.ndarray]], None]  # the driver
 
@@ -53,7 +54,8 @@ def searched(
     starts: Sequence[np.ndarray] = (),
 ) -> Search:
     """Run the driver on a derived problem."""
-    options = replace(search.options, gap=gap, report=None, accept=None)
+    group = find_group(problem, bool(search.options.group), budget=budget)
+    options = replace(search.options, gap=gap, report=None, accept=None, group=group)
     inner = Search(problem, options, budget)
     inner.workers = search.workers
     explore(inner, starts)
