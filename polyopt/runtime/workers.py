@@ -55,9 +55,8 @@ class Workers:
         function: Callable[[Job], Answer],
         jobs: Sequence[Job],
         seconds_each: float,
-        budget: Budget | None = None,
     ) -> Iterator[Answer]:
-        """Yield the answers. If the budget, or a given slice of it, ends, the last are missing."""
+        """Yield the answers. If the budget ends, the last are missing."""
         if self._executor is None and len(jobs) > 1 and seconds_each > _SHORTEST_JOB:
             self._seen += len(jobs) * seconds_each
             if self._cores > 1 and min(self._seen, self._budget.remaining) > _WORTH_PROCESSES:
@@ -76,7 +75,7 @@ class Workers:
                 self.close()
                 self._executor, self._is_own, self._cores, self.count = None, False, 1, 1
         for job in jobs[done:]:
-            if self._budget.is_spent or (budget is not None and budget.is_spent):
+            if self._budget.is_spent:
                 return
             yield function(job)
 

@@ -67,6 +67,18 @@ def estimate(program: ConicProgram) -> tuple[float, int]:
     return predict(program)
 
 
+def modelled_seconds(program: ConicProgram, found: ConicSolution) -> float:
+    """Return what a finished solve should have taken, by its sizes and its iterations alone."""
+    if found.solver != "ipm":
+        return _clarabel_estimate(program)[0]
+    if not found.iterations:
+        return 0.0
+    from polyopt.sdp.ipm.resources import iteration_seconds
+    from polyopt.sdp.ipm.structure import structure_of
+
+    return found.iterations * iteration_seconds(structure_of(program))
+
+
 def _clarabel_estimate(program: ConicProgram) -> tuple[float, int]:
     # Clarabel factors a dense matrix of the order of each real block's rows, some 30 times.
     rows = np.array([cone.rows * (1 + cone.hermitian) for cone in program.semidefinite], float)

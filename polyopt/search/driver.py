@@ -59,9 +59,9 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
         has_integers = any(v.is_integer for v in search.problem.variables)
         tracks[0].delay = _HEAD_START * has_integers
         tracks.append(Track(LinearTree(search), delay=_HEAD_START * (not has_integers)))
-    if (first := FirstPoint(search, starts)).fits(budget):
-        first.take(budget)
-    while not search.is_over and (turn := next_turn(tracks, budget)):
+    if (first := FirstPoint(search, starts)).fits(search.allowance):
+        first.take(search.allowance)
+    while not search.is_over and (turn := next_turn(tracks, search.allowance)):
         turn.take(search)
 
     # Even with no time left, the answer is no worse than the ranges and the starts make it.

@@ -1,4 +1,7 @@
-"""Shares the time between rival ways of closing the gap, in favour of the one that is winning."""
+"""Shares the time between rival ways of closing the gap, in favour of the one that is winning.
+
+All seconds here are modelled; see `polyopt.search.effort`.
+"""
 
 import bisect
 import math
@@ -12,6 +15,7 @@ from polyopt.search.step import NEVER, Step
 # Among rivals, a turn is given this many seconds, or this share of its track's time so far. So a
 # rival never waits long, and a step that has to start again in a longer turn wastes a fixed share.
 _FIRST_SLICE, _SLICE_SHARE = 0.5, 0.5
+_OVERHEAD = 1e-3  # seconds for any turn, so that one which counts nothing is not free
 _MARGIN = 1.5  # times its predicted cost, for a step that needs more than a slice
 # The time that a track gets for each second of the leader's: if its bound still rises, and if not.
 _TRAILING, _STALLED = 1 / 3, 1 / 10
@@ -52,8 +56,9 @@ class Turn(NamedTuple):
     seconds: float  # as granted
 
     def take(self, search: Search) -> None:
-        budget, search.offered = search.budget.part(self.seconds), -math.inf
+        budget, search.offered = search.allowance.part(self.seconds), -math.inf
         self.step.take(budget)
+        search.charge(_OVERHEAD)
         self.track.note(budget.elapsed, search.offered)
 
 

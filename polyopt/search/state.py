@@ -20,6 +20,7 @@ from polyopt.problem.program import Problem
 from polyopt.result import Progress
 from polyopt.runtime import Budget
 from polyopt.runtime.workers import Workers
+from polyopt.search.effort import Allowance, Meter
 from polyopt.search.incumbent import Incumbent
 from polyopt.search.options import Options
 from polyopt.search.region import Region
@@ -37,9 +38,12 @@ class Search:
 
     def __init__(self, problem: Problem, options: Options, budget: Budget | None = None) -> None:
         self.problem, self.options = problem, options
-        self.budget = budget or Budget(options.time_limit, options.memory_limit)
+        budget = budget or Budget(options.time_limit, options.memory_limit)
+        self.budget = budget.wall if isinstance(budget, Allowance) else budget  # by the clock
         self.region = Region(problem)  # where a better point may still lie
         self.incumbent = Incumbent(problem, options.accept, options.gap, self.budget)
+        self.meter = Meter(self.budget, lambda: self.incumbent.effort)
+        self.allowance = Allowance(self.meter)  # the same budget, in modelled seconds
         self.workers = Workers(options.executor, self.budget)
         self.rng = np.random.default_rng(0)
         self.claim: tuple[Fraction | float, Callable[[], Node], Fraction | None] | None = None
@@ -49,7 +53,7 @@ class Search:
         self.numerical_bound: float | None = None
         self.obstacle = ""  # why the gap stayed open, if not for lack of time
         self.step = ""
-        self.pace = 1.0  # measured seconds of the last long solve for each that was estimated
+        self.polishing = self.last_polish = 0.0  # modelled seconds: in all, and for the last start
         self.history: list[Progress] = []
         self.timings: dict[str, float] = defaultdict(float)  # seconds by phase
         self.latest: dict[str, float] = defaultdict(float)  # those of each phase's last spell
@@ -61,6 +65,15 @@ class Search:
     @property
     def elapsed(self) -> float:
         return self.budget.elapsed
+
+    @property
+    def effort(self) -> float:
+        """The modelled seconds so far. Choices rest on these; see `polyopt.search.effort`."""
+        return self.meter.effort
+
+    def charge(self, seconds: float) -> None:
+        """Count modelled seconds. The incumbent counts its own."""
+        self.meter.charge(seconds)
 
     @property
     def bound(self) -> float:
@@ -82,9 +95,9 @@ class Search:
     def spare_polish(self) -> float:
         """The seconds left for restarts of the local search; 0 if another would not fit."""
         share = _POLISH_SHARE / (1 + self.incumbent.fruitless / _POLISH_PATIENCE)
-        allowed = POLISH_ALLOWANCE + share * self.elapsed
-        unused = allowed - self.timings["polish"]
-        return unused if unused > self.incumbent.polish_seconds else 0.0
+        allowed = POLISH_ALLOWANCE + share * self.effort
+        unused = allowed - self.polishing
+        return unused if unused > self.last_polish else 0.0
 
     @property
     def target(self) -> float:
@@ -156,5 +169,11 @@ class Search:
     def polish(self, starts: tuple[np.ndarray, ...], budget: Budget) -> None:
         """Search locally from each start, while the budget lasts."""
         with self.timed("polish"):
-            self.incumbent.polish(starts, budget)
+            for start in starts:
+                if budget.is_spent:
+                    break
+                began = self.effort
+                self.incumbent.polish((start,), budget)
+                self.last_polish = self.effort - began
+                self.polishing += self.last_polish
         self.report()

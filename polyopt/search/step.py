@@ -29,6 +29,7 @@ class Step(ABC):
 
     A turn is a piece of work that leaves its findings in the `Search`. It keeps to the budget that
     it is given, which may be a slice of the whole. It may end with `OutOfTime` or `TooLargeError`.
+    Costs and budgets are in modelled seconds, which a turn counts with `Search.charge`.
     """
 
     def __init__(self, search: Search) -> None:
@@ -75,6 +76,8 @@ class Step(ABC):
         except OutOfTime:
             self.obstacle = ""
             self.postpone(budget)
+            if math.isfinite(budget.seconds):  # What was abandoned has not been counted.
+                self.search.charge(max(budget.seconds - budget.elapsed, 0.0))
         except (TooLargeError, MemoryError, OverflowError, np.linalg.LinAlgError) as error:
             if isinstance(error, TooLargeError) and self.search.options.order is not None:
                 raise  # The user asked for just this relaxation.

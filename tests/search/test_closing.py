@@ -1,14 +1,12 @@
 """Each way of closing a gap works alone, and its certificate verifies from a file."""
 
-import itertools
 import pickle
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from fractions import Fraction
-from pathlib import Path
 
-import numpy as np
 import pytest
 import sympy as sp
+from support.boxes import CASES, concave_on_a_box, wb2
 
 import opf_frontend as opf
 import polyopt
@@ -24,37 +22,20 @@ from polyopt.search.steps.least_order import LeastOrder
 from polyopt.search.steps.tighten import Tighten
 from polyopt.search.verdict import conclude
 
-CASES = Path(__file__).parents[2] / "examples" / "cases"
-
-
-def concave_on_a_box(seed, size=6):
-    """A quadratic that is concave in each variable, with its minimum found among the corners."""
-    rng, xs = np.random.default_rng(seed), sp.symbols(f"x:{size}")
-    q = np.triu(rng.integers(-9, 10, (size, size)), 1) - np.diag(rng.integers(0, 2, size))
-    c = rng.integers(-4, 5, size)
-    cost = (sp.Matrix(xs).T * sp.Matrix(q) * sp.Matrix(xs))[0] + sp.Matrix(c).dot(xs)
-    corners = np.array(list(itertools.product((-1, 2), repeat=size)))
-    optimum = (((corners @ q) * corners).sum(axis=1) + corners @ c).min()
-    return polyopt.Problem(cost, [b for x in xs for b in (x >= -1, x <= 2)]), int(optimum)
-
-
-def wb2():
-    return opf.formulate(opf.load(CASES / "wb2.m").with_bus(2, vmax_pu=1.022)).problem
-
 
 def after_order_one(problem, gap=1e-4, executor=None):
     options = Options(None, gap, 300, 8e9, "auto", "auto", True, None, None, executor)
     search = Search(problem, options)
     search.region, ladder = Region.start(problem), Ladder(search)
-    LeastOrder(search, ladder).take(search.budget)
+    LeastOrder(search, ladder).take(search.allowance)
     assert search.order == 1 and not search.is_closed
     return search, ladder
 
 
 def alone(kind, search, ladder):
     step = kind(search, ladder)
-    while not search.is_over and step.fits(search.budget):
-        step.take(search.budget)
+    while not search.is_over and step.fits(search.allowance):
+        step.take(search.allowance)
     return search
 
 
@@ -116,7 +97,7 @@ def test_local_tightening_keeps_the_optimum():
     search, ladder = after_order_one(opf.formulate(opf.load("case60_c__api")).problem)
     # Told that a whole solve is slow, it turns to local relaxations.
     slow = ladder.rungs[0]._replace(seconds=100.0)
-    region = tighten(search, search.region, slow, ladder.scores, 1.0, search.budget)
+    region = tighten(search, search.region, slow, ladder.scores, 1.0, search.allowance)
     assert_keeps_the_best_point(search, region)
 
 
@@ -125,7 +106,7 @@ def test_large_multipliers_narrow_ranges_without_a_solve():
     before = search.region = Region.start(search.problem, Fraction(search.incumbent.cost + 0.1))
     search.claim = None
     region = from_duals(
-        before, attempt(search, before.relax(ladder.rungs[0].recipe), "", search.budget)
+        before, attempt(search, before.relax(ladder.rungs[0].recipe), "", search.allowance)
     )
     assert_keeps_the_best_point(search, region)
     assert region.problem.variables != before.problem.variables

@@ -14,7 +14,7 @@ from polyopt.search.step import Step
 def search(monkeypatch):
     state = SimpleNamespace(now=0.0, offered=-math.inf, options=SimpleNamespace(order=None))
     monkeypatch.setattr(clock, "now", lambda: state.now)
-    state.budget = Budget(100)
+    state.allowance, state.charge = Budget(100), lambda _: None
     return state
 
 
@@ -35,7 +35,7 @@ class Rising(Step):
 
 
 def play(search, *tracks):
-    while turn := next_turn(tracks, search.budget):
+    while turn := next_turn(tracks, search.allowance):
         turn.take(search)
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from polyopt.runtime.kernels import kernel_group
 from polyopt.sdp.ipm.embedding import Embedding
 from polyopt.sdp.ipm.presolve import contradiction
-from polyopt.sdp.ipm.resources import Effort, effort_for, team_for
+from polyopt.sdp.ipm.resources import Effort, effort_for, iteration_seconds, team_for
 from polyopt.sdp.ipm.structure import Structure, analysed, structure_of
 from polyopt.sdp.ipm.team import Team
 from polyopt.sdp.monitor import Iteration, Monitor
@@ -18,6 +18,7 @@ from polyopt.sdp.quality import conclude, largest, relative_gap
 
 _ITERATIONS = 200
 _RAY_TOLERANCE = 1e-8
+_LATE = 0.2  # seconds by which an iteration may be expected to pass the time limit
 _POOR = 3e-6  # a stall above this merit is worth a second start
 
 
@@ -58,6 +59,7 @@ class _Run:
         self._start(float(np.clip(1e4 * np.median(sizes), 1e-3 * sizes.max(), sizes.max())), 0)
         self.best = self.bounding = self._ray = self.last
         self._restarted = False
+        self._each = iteration_seconds(structure)  # as predicted, and then as measured
 
     def _start(self, unit: float, iteration: int) -> None:
         """Start from a dual point of size `unit`.
@@ -139,7 +141,8 @@ class _Run:
                 return ConicStatus.INFEASIBLE
             if last.unboundedness <= min(tolerance, _RAY_TOLERANCE):
                 return ConicStatus.UNBOUNDED
-            if stop or last.record.iteration >= limit or monitor.remaining <= 0:
+            is_late = monitor.remaining <= max(self._each - _LATE, 0.0)
+            if stop or last.record.iteration >= limit or is_late:
                 return ConicStatus.STOPPED
             idle += 1
             for i, error in enumerate((last.merit, last.infeasibility, last.unboundedness)):
@@ -161,6 +164,7 @@ class _Run:
             return False
         if not math.isfinite(candidate.loss + candidate.accuracy + self._state.mu):
             return False
+        self._each = candidate.record.seconds - self.last.record.seconds
         self._keep(candidate)
         return True
 

@@ -37,13 +37,17 @@ def effort_for(structure: Structure) -> Effort:
     return Effort(2, 2, 0.99) if fixed > 4 * direction else Effort(0, 1, 0.9)
 
 
+def iteration_seconds(structure: Structure) -> float:
+    fixed, direction = _seconds(structure)
+    return fixed + (5 + effort_for(structure).correctors) * direction
+
+
 def predict(program: ConicProgram) -> tuple[float, int]:
     structure = structure_of(program)
     matrix, layout = structure.form.matrix, structure.form.layout
-    fixed, direction = _seconds(structure)
     iterations = 10 + 4 * np.log1p(len(layout.rows) / 10)
     memory = 12 * structure.supernodes.storage + 200 * matrix.nnz + 600 * matrix.shape[0]
-    return float(iterations * (fixed + (5 + effort_for(structure).correctors) * direction)), memory
+    return float(iterations * iteration_seconds(structure)), memory
 
 
 def team_for(structure: Structure) -> AbstractContextManager[Team]:

@@ -11,6 +11,7 @@ import numpy as np
 from polyopt import sdp
 from polyopt.certificate import Proof
 from polyopt.certificate.tree import strength
+from polyopt.errors import TooLargeError
 from polyopt.extraction import Extraction, starting_points
 from polyopt.prover.bounds import prove
 from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
@@ -31,13 +32,21 @@ _TOLERANCE = 1e-8  # points are read from the moments, to about its square root
 # and, while no point is known, to polish one.
 _SOLVE_SHARE, _SOLVE_SHARE_WITHOUT_POINT = 0.9, 0.75
 _PROOF_SHARE_WITHOUT_POINT = 0.8
-_LATE_PROOF = 0.02  # of the budget: a long solve is not thrown away for so short an overrun
+_LATE_PROOF = 0.02  # of the time limit: a long solve is not thrown away for so short an overrun
+# Seconds to build a relaxation, prove its bound and read its points: for any, for each entry of
+# its matrix, and for each row. They are fitted to networks and to MINLPLib's problems.
+_FIXED_SECONDS, _SECONDS_PER_ENTRY, _SECONDS_PER_ROW = 5e-3, 7e-6, 2e-5
+# Predictions err by about this factor, and half of a solve still gives some bound.
+HOPELESS = 2.5
 _TELLING_SOLVE = 2.0  # seconds; a shorter solve says little about the machine's pace
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solved relaxation. ``bound`` is what its proof shows: -inf without one, inf if empty."""
+    """A solved relaxation. ``bound`` is what its proof shows: -inf without one, inf if empty.
+
+    ``seconds`` are modelled, and include building it.
+    """
 
     solution: RelaxationSolution
     proof: Proof | None
@@ -60,10 +69,32 @@ def build(search: Search, budget: Budget, builder: Callable[[], Built]) -> Built
         return budget.enforce(builder)
 
 
+def modelled_seconds(program: sdp.ConicProgram, conic: sdp.ConicSolution) -> float:
+    matrix = program.matrix
+    around = _FIXED_SECONDS + _SECONDS_PER_ENTRY * matrix.nnz + _SECONDS_PER_ROW * matrix.shape[0]
+    return around + sdp.modelled_seconds(program, conic)
+
+
+def solve_within(
+    program: sdp.ConicProgram, solver: str, budget: Budget, tolerance: float = _TOLERANCE
+) -> sdp.ConicSolution:
+    """Solve a worker's program. Raises `OutOfTime` at once if it is far too large."""
+    if solver in ("auto", "ipm"):
+        seconds, memory = budget.enforce(sdp.estimate, program)
+        if memory > budget.memory:
+            raise TooLargeError(f"a relaxation needs {memory / 1e9:.0f} GB")
+        if seconds > HOPELESS * budget.remaining:
+            raise OutOfTime
+    conic = sdp.solve(program, solver, tolerance=tolerance, time_limit=budget.time_limit)
+    if conic.interrupted:
+        raise KeyboardInterrupt
+    return conic
+
+
 def excess(search: Search, relaxation: Relaxation, budget: Budget) -> tuple[float, float]:
     """Return the predicted time and memory of a solve, as multiples of what the budget has left."""
     seconds, memory = budget.enforce(sdp.estimate, relaxation.program)
-    return seconds * search.pace / max(budget.remaining, 1e-3), memory / max(budget.memory, 1.0)
+    return seconds / max(budget.remaining, 1e-3), memory / max(budget.memory, 1.0)
 
 
 def fits(search: Search, relaxation: Relaxation, budget: Budget) -> bool:
@@ -81,9 +112,9 @@ def attempt(
     margin: float = 0.0,
 ) -> Outcome:
     """Solve a relaxation with its cones widened by ``margin``, and record what it proves."""
-    began, before, region = search.elapsed, search.bound, search.region
+    before, region = search.bound, search.region
     tolerance = tolerance or min(_TOLERANCE, search.solver_tolerance)
-    solution = _solve(search, relaxation, step, budget, tolerance, margin)
+    solution, seconds = _solve(search, relaxation, step, budget, tolerance, margin)
     conic, has_moments = solution.conic, solution.status in HAS_MOMENTS
     proof = None
     if not (has_moments and region.is_bounded and conic.dual_objective < before):
@@ -103,7 +134,8 @@ def attempt(
         raise KeyboardInterrupt
     with search.timed("extract"):
         extraction = extract(solution, budget)
-    return Outcome(solution, proof, extraction, search.elapsed - began)
+    search.charge(seconds)
+    return Outcome(solution, proof, extraction, seconds)
 
 
 def extract(solution: RelaxationSolution, budget: Budget) -> Extraction:
@@ -121,7 +153,7 @@ def _solve(
     budget: Budget,
     tolerance: float,
     margin: float,
-) -> RelaxationSolution:
+) -> tuple[RelaxationSolution, float]:
     def watch(iteration: sdp.Iteration) -> bool:
         search.report(f"{step}, iteration {iteration.iteration}")
         return False
@@ -130,7 +162,8 @@ def _solve(
     program = widened(relaxation.program, margin)
     share = _SOLVE_SHARE if search.incumbent.best else _SOLVE_SHARE_WITHOUT_POINT
     # Proving takes about as long as building did.
-    own = budget.share(share).part(max(budget.remaining - search.latest["build"], 0.0))
+    wall = Budget(budget.time_limit)
+    own = wall.share(share).part(max(search.remaining - search.latest["build"], 0.0))
     with search.timed("solve"):
         conic = sdp.solve(
             program,
@@ -139,16 +172,16 @@ def _solve(
             time_limit=own.time_limit,
             callback=watch,
         )
-    is_whole = conic.solver == "ipm" and conic.status != ConicStatus.STOPPED
+    is_whole = conic.solver == "ipm" and conic.iterations and conic.status != ConicStatus.STOPPED
     if is_whole and conic.seconds > _TELLING_SOLVE and search.options.order is None:
-        search.pace = conic.seconds / sdp.estimate(program)[0]
+        search.meter.pace = conic.seconds / sdp.modelled_seconds(program, conic)
     search.step = step
-    return relaxation.interpret(conic)
+    return relaxation.interpret(conic), modelled_seconds(program, conic)
 
 
 def _prove(search: Search, solution: RelaxationSolution, budget: Budget) -> Proof | None:
     share = 1.0 if search.incumbent.best else _PROOF_SHARE_WITHOUT_POINT
-    spare = 0.0 if solution.conic.interrupted else budget.share(share).time_limit
-    overtime = budget.with_grace(max(GRACE, _LATE_PROOF * budget.seconds))
+    spare = 0.0 if solution.conic.interrupted else Budget(budget.time_limit).share(share).time_limit
+    overtime = budget.with_grace(max(GRACE, _LATE_PROOF * search.budget.seconds))
     with search.timed("prove"):
         return prove(solution.relaxation, solution, time_limit=spare, budget=overtime)

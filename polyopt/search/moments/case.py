@@ -15,7 +15,7 @@ from polyopt.relaxation import Block
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget, OutOfTime
 from polyopt.sdp.interior import widened
-from polyopt.search.moments.attempt import extract
+from polyopt.search.moments.attempt import extract, modelled_seconds, solve_within
 from polyopt.search.moments.splits import Root, Split, best_split, slabs
 from polyopt.search.region import Region
 from polyopt.sparsity.choice import reduced
@@ -40,6 +40,7 @@ class Finding:
     proof: Proof | None
     point: np.ndarray | None = None
     split: Split | None = None
+    seconds: float = 0.0  # modelled
 
 
 def examine(case: Case) -> Finding | None:
@@ -50,16 +51,15 @@ def examine(case: Case) -> Finding | None:
     with suppress(OutOfTime):
         structure, relaxation = budget.enforce(_relax, case)
         program = widened(relaxation.program, _WIDENING)
-        conic = sdp.solve(program, case.solver, time_limit=budget.share(_SOLVE_SHARE).time_limit)
-        if conic.interrupted:
-            raise KeyboardInterrupt
+        conic = solve_within(program, case.solver, budget.share(_SOLVE_SHARE))
+        seconds = modelled_seconds(program, conic)
         solution = relaxation.interpret(conic)
         proof = prove(relaxation, solution, time_limit=budget.time_limit, budget=budget)
         if solution.status != sdp.ConicStatus.SOLVED:
             proof = max(proof, range_proof(case.region.problem), key=strength)
         points = extract(solution, budget).points
         split = best_split(case.region, case.root, structure, solution.moments)
-        return Finding(proof, points[0] if points else None, split)
+        return Finding(proof, points[0] if points else None, split, seconds)
     return None
 
 

@@ -21,6 +21,7 @@ _NEXT_ROUND = 1.3 * _GROWTH  # the room for another round, as a multiple of this
 # When only two rounds fit, the first gets this share of the time, if it then grows by this much.
 _LAST_BUT_ONE_SHARE, _LAST_BUT_ONE_GROWTH = 1 / 2.7, 1.5
 _UPGRADES_SHARE = 0.3  # of a round's time, at least, is put down to its upgrades
+_SOLVING_SHARE = 0.9  # of a round; the rest is for its proof
 _SHRINKINGS = 3  # attempts to build a round that fits
 # While the gap is wide, the last digits of the bound are not worth their iterations. So a round is
 # solved to this part of the open gap, but well enough for its mismatch to guide the next.
@@ -48,7 +49,7 @@ class LocalOrders:
         self._pool = build(search, budget, lambda: find_upgrades(self._structure, self._base))
         self._taken: list[Upgrade] = []
         self._effort = 0.0
-        self._pace = 1.0  # measured seconds for each one of effort
+        self._pace = 1.0  # a round's modelled seconds for each one that its upgrades predict
         self._margin = widening_for(search, _WIDENING_IN_GAP)
         self.scores = np.ones(len(search.problem.variables))
         self._score(outcome)
@@ -75,7 +76,7 @@ class LocalOrders:
         built = self._build(self._next_effort(seconds), budget.part(seconds))
         if built is None:
             return None
-        chosen, recipe, relaxation, building = built
+        chosen, recipe, relaxation = built
         relative_gap = search.open_gap / max(1.0, abs(search.bound))
         tolerance = max(search.solver_tolerance, min(_ACCURACY_IN_GAP * relative_gap, _COARSEST))
         step = f"higher orders in {len(self._taken) + len(chosen)} places"
@@ -86,7 +87,7 @@ class LocalOrders:
         self._taken += chosen
         self._effort += sum(upgrade.effort for upgrade in chosen)
         self.recipe = recipe
-        spent = building + outcome.seconds
+        spent = outcome.seconds
         self._pace = max(spent - self._base_seconds, _UPGRADES_SHARE * spent) / self._effort
         if outcome.solution.conic.accuracy > _POOR_ACCURACY and search.bound <= before:
             self._margin = max(10 * self._margin, WIDENING)
@@ -105,21 +106,18 @@ class LocalOrders:
 
     def _build(
         self, effort: float, budget: Budget
-    ) -> tuple[list[Upgrade], Recipe, Relaxation, float] | None:
+    ) -> tuple[list[Upgrade], Recipe, Relaxation] | None:
         """Build a round, and a smaller one if the solver's own estimate says it will not fit."""
         search = self._search
         for _ in range(_SHRINKINGS):
-            began = search.elapsed
             is_growing = effort > _LEAST_GROWTH * self._effort and not budget.is_spent
             chosen = self._choose(effort - self._effort) if is_growing else []
             if not chosen:
                 break
             recipe, relaxation = self._relax([*self._taken, *chosen], budget)
-            # Proving takes about as long as building.
-            solving = budget.part(budget.remaining - (search.elapsed - began))
-            over = max(excess(search, relaxation, solving))
+            over = max(excess(search, relaxation, budget.share(_SOLVING_SHARE)))
             if over <= 1:
-                return chosen, recipe, relaxation, search.elapsed - began
+                return chosen, recipe, relaxation
             effort = self._effort + (effort - self._effort) / max(2.0, over)
         return None
 

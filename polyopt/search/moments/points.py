@@ -19,7 +19,7 @@ def find_points(search: Search, outcome: Outcome, budget: Budget) -> None:
     if search.bound == math.inf:
         return
     points, incumbent = outcome.extraction.points, search.incumbent
-    if search.is_closed and incumbent.polish_seconds > _QUICK and len(points) == 1:
+    if search.is_closed and search.last_polish > _QUICK and len(points) == 1:
         return  # That would only find the best point again.
     fair = max(outcome.seconds, POLISH_ALLOWANCE)
 
@@ -30,7 +30,7 @@ def find_points(search: Search, outcome: Outcome, budget: Budget) -> None:
         search.polish(points, budget)
     else:
         search.polish(points[:1], budget if incumbent.best is None else budget.part(fair))
-        least = POLISH_ALLOWANCE if incumbent.polish_seconds < _QUICK else 0.0
+        least = POLISH_ALLOWANCE if search.last_polish < _QUICK else 0.0
         search.polish(points[1:], budget.part(max(spare(), least)))
     if not search.is_closed and spare():
         for start in _random_starts(search, outcome, budget):

@@ -57,11 +57,12 @@ def tighten(
             break
         search.report(f"tightening ranges, {len(lemmas)} so far")
         wave = groups[start : start + _JOBS_IN_A_WAVE * workers.count]
-        limit = own.remaining * min(1.0, workers.count / len(wave))
+        limit = Budget(own.time_limit).remaining * min(1.0, workers.count / len(wave))
         solver = search.options.solver
         jobs = [RangeJob(light, rung.recipe, w, tuple(aims), solver, limit) for w, aims in wave]
         with search.timed("tighten"):
-            for proofs in workers.map(prove_ranges, jobs, each * len(wave[0][1]), budget):
+            for proofs, spent in workers.map(prove_ranges, jobs, each * len(wave[0][1])):
+                search.charge(spent / workers.count)
                 if proofs and proofs[-1].bound is None:
                     search.record(region, proofs[-1])
                     return region

@@ -14,7 +14,7 @@ from polyopt.prover.bounds import prove
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget, OutOfTime
 from polyopt.sdp.interior import widened
-from polyopt.search.moments.attempt import WIDENING
+from polyopt.search.moments.attempt import WIDENING, modelled_seconds, solve_within
 from polyopt.search.region import Region
 from polyopt.sparsity.choice import reduced
 from polyopt.sparsity.recipe import Recipe
@@ -47,10 +47,11 @@ class RangeJob:
     seconds: float
 
 
-def prove_ranges(job: RangeJob) -> list[Proof]:
-    """Return checked lemmas about the region's problem. The last may show it to be empty."""
+def prove_ranges(job: RangeJob) -> tuple[list[Proof], float]:
+    """Return checked lemmas, of which the last may show emptiness, and the modelled seconds."""
     region = job.region if job.within is not None else job.region.with_cutoff_imposed()
     budget, shared, proofs = Budget(job.seconds), None, []
+    spent: list[float] = []
     with suppress(OutOfTime):
         for aim in job.aims:
             if shared is None or not region.is_bounded:
@@ -59,11 +60,11 @@ def prove_ranges(job: RangeJob) -> list[Proof]:
                 relaxation = budget.enforce(shared.with_objective, aim.target)
             except KeyError:  # Nothing in this relaxation constrains the target.
                 continue
-            if (proof := _prove(relaxation, aim, job.solver, budget)) is not None:
+            if (proof := _prove(relaxation, aim, job.solver, budget, spent)) is not None:
                 proofs.append(proof)
                 if proof.bound is None:
                     break
-    return proofs
+    return proofs, sum(spent)
 
 
 def _relax(job: RangeJob, region: Region, aim: Aim) -> Relaxation:
@@ -75,13 +76,14 @@ def _relax(job: RangeJob, region: Region, aim: Aim) -> Relaxation:
     return Relaxation(problem, plan, structure.scaling)
 
 
-def _prove(relaxation: Relaxation, aim: Aim, solver: str, budget: Budget) -> Proof | None:
+def _prove(
+    relaxation: Relaxation, aim: Aim, solver: str, budget: Budget, spent: list[float]
+) -> Proof | None:
     program = widened(relaxation.program, WIDENING)
     if aim.unit is not None:
         program = _homogenized(program, relaxation.linear_forms([aim.unit]).toarray().ravel())
-    conic = sdp.solve(program, solver, tolerance=_TOLERANCE, time_limit=budget.time_limit)
-    if conic.interrupted:
-        raise KeyboardInterrupt
+    conic = solve_within(program, solver, budget, _TOLERANCE)
+    spent.append(modelled_seconds(program, conic))
     is_empty = conic.status == sdp.ConicStatus.INFEASIBLE and aim.unit is None
     has_value = conic.status in (sdp.ConicStatus.SOLVED, sdp.ConicStatus.STALLED)
     if not is_empty and not (has_value and conic.dual_objective > aim.enough):

@@ -19,6 +19,7 @@ from polyopt.search.region import Region
 from polyopt.search.state import Search
 
 _BYTES_PER_TERM = 600  # of a proof in memory, as measured on small networks
+_PATIENCE = 6  # times its modelled seconds, on the clock, that a case gets in any slice
 _LEAST_BATCH = 4  # cases split at once, however few the workers, so that the tree is the same
 # The pace of a tree says something only after this many seconds and cases.
 _TELLING_SECONDS, _TELLING_CASES = 2.0, 30
@@ -67,7 +68,7 @@ class Tree:
             weakest = self._leaves[self._open[0][1]].split
             if only_integers and weakest is not None and not weakest.is_integer:
                 return
-            if self.each > search.remaining or not self.is_promising(search.budget):
+            if self.each > search.allowance.remaining or not self.is_promising(search.allowance):
                 return
             self._examine(self._next_batch(), budget)
 
@@ -97,16 +98,19 @@ class Tree:
         return [len(self._leaves) - 2, len(self._leaves) - 1]
 
     def _examine(self, positions: list[int], budget: Budget) -> None:
-        search, workers, began = self._search, self._search.workers, self._search.elapsed
+        search, workers = self._search, self._search.workers
         # A batch may pass the end of a slice by what its cases need, but not that of the search.
-        fair = budget.remaining * min(1.0, workers.count / len(positions))
-        limit = min(max(fair, 2 * self.each), search.remaining)
+        fair = Budget(budget.time_limit).remaining * min(1.0, workers.count / len(positions))
+        limit = min(max(fair, _PATIENCE * self.each), search.remaining)
         shared = self._recipe, self._origin, search.options.solver, limit
         cases = [Case(self._leaves[k].region.without_history(), *shared) for k in positions]
         with search.timed("branch"):
-            findings = list(workers.map(examine, cases, self.each, budget))
-        self._spent += (spent := search.elapsed - began)
-        self.each = spent * min(workers.count, len(positions)) / max(len(findings), 1)
+            findings = list(workers.map(examine, cases, self.each))
+        # A case that ran out of time counts double, so that the next gets more.
+        seconds = [2 * self.each if f is None else f.seconds for f in findings]
+        self._spent += (spent := sum(seconds) / min(workers.count, len(positions)))
+        search.charge(spent)
+        self.each = sum(seconds) / len(seconds) if any(seconds) else self.each
         findings += [None] * (len(positions) - len(findings))
         for position, finding in zip(positions, findings, strict=True):
             self._file(position, finding)

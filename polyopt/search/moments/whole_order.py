@@ -9,7 +9,7 @@ from polyopt.problem.program import Problem
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget, OutOfTime
 from polyopt.sdp import ConicStatus
-from polyopt.search.moments.attempt import WIDENING, Outcome, attempt, build, excess, fits
+from polyopt.search.moments.attempt import HOPELESS, WIDENING, Outcome, attempt, build, excess, fits
 from polyopt.search.moments.points import find_points
 from polyopt.search.state import Search
 from polyopt.sparsity.choice import (
@@ -26,8 +26,6 @@ from polyopt.sparsity.upgrades import effort
 _POOR_ACCURACY = 1e-6  # the default gap; a solve that is worse is worth repeating otherwise
 _SECONDS_PER_TERM = 2.5e-5  # to build, solve and prove the sparsest relaxations, those of networks
 _BUILDING_SHARE = 0.4  # of the time; a relaxation that takes longer to build cannot be proven
-# Predictions err by about this factor, and half of a solve still gives some bound.
-_HOPELESS = 2.5
 _BYTES_PER_ENTRY = 8  # of the Schur complement
 
 
@@ -50,9 +48,9 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
         if outcome is not None:
             return fits(search, relaxation, budget)
         # The prediction is for our own solver.
-        is_ours = search.options.solver in ("auto", "ipm") and math.isfinite(budget.seconds)
-        is_last_chance = budget.remaining * _HOPELESS > search.remaining
-        limit = _HOPELESS if is_last_chance else 1.0
+        is_ours = search.options.solver in ("auto", "ipm") and math.isfinite(budget.remaining)
+        is_last_chance = budget.remaining * HOPELESS > search.allowance.remaining
+        limit = HOPELESS if is_last_chance else 1.0
         return not is_ours or excess(search, relaxation, budget)[0] <= limit
 
     by_terms = term_relaxations(

@@ -36,7 +36,7 @@ class Branch(Step):
     def _grown(self, budget: Budget, only_integers: bool) -> Tree:
         if self._tree is None or self._tree.region is not self.search.region:
             cases = _CASES_WITH_INTEGERS if self._has_integers else _CASES
-            rung = self._ladder.within(horizon(self.search.budget) / cases)
+            rung = self._ladder.within(horizon(self.search.allowance) / cases)
             self._tree = Tree(self.search, rung)
         self._tree.grow(budget, only_integers)
         return self._tree

@@ -71,6 +71,7 @@ class LinearTree(Step):
             self.retire()
             return False
         formulation = search.budget.enforce(formulate, problem)
+        search.charge(self._setup)
         self._tree = Tree(formulation, search.incumbent, search.options.gap, search.budget)
         return True
 
@@ -79,9 +80,11 @@ class LinearTree(Step):
         assert tree is not None
         stop = tree.effort + max(_TURN, _TURN_SHARE * tree.effort)
         while tree.effort < stop and tree.has_work() and not search.is_over:
+            before = tree.effort - search.effort
             try:
                 tree.grow(_BETWEEN_REPORTS)
             finally:
+                search.charge(max(tree.effort - search.effort - before, 0.0))
                 search.record(region, tree.proof() if tree.bound > -math.inf else None)
             search.report(f"linear tree, {tree.nodes:,} nodes")
         self.obstacle = tree.obstacle

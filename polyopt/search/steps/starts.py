@@ -69,6 +69,9 @@ class FirstPoint(_FromStarts):
         if relaxing < budget.remaining:
             fair = max(CHEAP, _RELAXATIONS * relaxing)
             budget = budget.part(min(fair, _FIRST_SHARE * budget.remaining))
+        if any(v.is_integer for v in search.problem.variables):
+            with search.timed("polish"):
+                search.incumbent.explore(budget, self._starts)
         for start in self._starts or (_middle(search),):
             if search.incumbent.best is None:
                 search.polish((start,), budget)
