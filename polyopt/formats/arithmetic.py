@@ -1,14 +1,14 @@
 """The arithmetic of a file's formulas: exact, bounded in its effort, and in polynomials throughout.
 
-A reciprocal, a root, a modulus, a minimum or a maximum stands in them as one more variable, until
-the problem is built. SymPy is loaded only if there is one.
+A reciprocal, a root, a modulus, a maximum, a sine and the like stand in them as further variables,
+until the problem is built. SymPy is loaded only if there is one.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
@@ -18,17 +18,39 @@ from polyopt.formats import limits
 from polyopt.modelling.problem import Problem
 from polyopt.problem import Cone, Equality, Inequality, Variable
 
-Row = Inequality | Equality | Cone
-Function = Literal["abs", "min", "max", "root", "reciprocal"]
+TRIGONOMETRIC = ("sin", "cos", "tan")
+Function = Literal["abs", "min", "max", "root", "reciprocal", "sin", "cos", "tan", "pi", "if"]
 
 _FIRST_CALL = limits.MAX_VARIABLES  # the index of the first variable that stands for a call
 _HIGHEST_ROOT = 100
+
+
+@dataclass(frozen=True)
+class Strict:
+    """``polynomial > 0``, or ``polynomial != 0``."""
+
+    relation: Literal[">", "!="]
+    polynomial: Polynomial
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Logic:
+    """All of the parts hold, one of them, or not all."""
+
+    connective: Literal["and", "or", "not"]
+    parts: tuple[Row, ...]
+    name: str = ""
+
+
+Row = Inequality | Equality | Cone | Strict | Logic
 
 
 class _Call(NamedTuple):
     function: Function
     arguments: tuple[Polynomial, ...]
     degree: int = 1  # of a root
+    condition: Logic | None = None  # of an if
 
 
 class Arithmetic:
@@ -37,6 +59,7 @@ class Arithmetic:
     def __init__(self, room: float = limits.MAX_PRODUCTS) -> None:
         self._room = self._left = room
         self._calls: dict[_Call, int] = {}
+        self._order: list[_Call] = []
         self._extents: list[tuple[int, int]] = []  # the depth and the size of each, written out
 
     def spend(self, effort: float) -> None:
@@ -102,16 +125,29 @@ class Arithmetic:
     ) -> Polynomial:
         if not all(p.is_real_valued() for p in arguments):
             raise InputError(f"{function} needs real values; use re(...) or im(...)")
-        if not any(p.degree for p in arguments):
+        if function in TRIGONOMETRIC and any(
+            self._order[i - _FIRST_CALL].function != "pi" for i in _calls_in(arguments)
+        ):
+            raise InputError(f"{function} takes a sum of multiples of variables, and of pi")
+        if function in ("abs", "min", "max", "root") and not any(p.degree for p in arguments):
             values = [p.terms.get((), 0) for p in arguments]
             if function == "root" and values[0] < 0:
                 raise InputError("a negative number has no real root")
             if function != "root":
                 values += [-values[0]] * (function == "abs")
                 return Polynomial.constant(min(values) if function == "min" else max(values))
-        call = _Call(function, tuple(arguments), degree)
+        return self._variable(_Call(function, tuple(arguments), degree))
+
+    def choice(self, condition: Logic, values: Sequence[Polynomial]) -> Polynomial:
+        """Return the first value where the condition holds, and the second elsewhere."""
+        if not all(p.is_real_valued() for p in values):
+            raise InputError("if needs real values; use re(...) or im(...)")
+        return self._variable(_Call("if", tuple(values), condition=condition))
+
+    def _variable(self, call: _Call) -> Polynomial:
         if call not in self._calls:
-            self._measure(arguments)
+            self._measure(_operands(call))
+            self._order.append(call)
             self._calls[call] = _FIRST_CALL + len(self._calls)
         return Polynomial.variable(self._calls[call])
 
@@ -135,8 +171,8 @@ class Arithmetic:
         variables: Sequence[Variable],
         sense: Literal["min", "max"],
     ) -> Problem:
-        """Build the problem, in which each call must be defined. Solutions go by name."""
-        if not self._calls:
+        """Build the problem, in which each unguarded call must be defined. Solutions go by name."""
+        if not self._calls and not any(isinstance(row, Strict | Logic) for row in rows):
             return Problem(objective, rows, variables=variables, sense=sense)
         import sympy as sp
 
@@ -151,31 +187,81 @@ class Arithmetic:
         def written(polynomial: Polynomial) -> Any:
             return to_sympy(polynomial, symbols)
 
-        for (function, arguments, degree), index in self._calls.items():
+        def stated(row: Row) -> Any:
+            if isinstance(row, Logic):
+                whole = (sp.Or if row.connective == "or" else sp.And)(*map(stated, row.parts))
+                return sp.Not(whole) if row.connective == "not" else whole
+            if isinstance(row, Cone):
+                square = Polynomial.sum(p * p for p in row.components)
+                return sp.Le(sp.sqrt(written(square)), written(row.radius), evaluate=False)
+            closed = "==" if isinstance(row, Equality) else ">="
+            kind = row.relation if isinstance(row, Strict) else closed
+            return sp.Rel(written(row.polynomial), 0, kind, evaluate=False)
+
+        for (function, arguments, degree, condition), index in self._calls.items():
             parts = [*map(written, arguments)]
             if function in ("root", "reciprocal"):
                 symbols[index] = parts[0] ** (sp.Rational(1, degree) if function == "root" else -1)
+            elif condition is not None:
+                symbols[index] = sp.Piecewise((parts[0], stated(condition)), (parts[1], True))
+            elif function == "pi":
+                symbols[index] = sp.pi
             else:
-                named = {"abs": sp.Abs, "min": sp.Min, "max": sp.Max}[function]
+                named = getattr(sp, function if function in TRIGONOMETRIC else function.title())
                 symbols[index] = named(*parts, evaluate=False)
         goal, constraints, powers = written(objective), [], set()
         powers |= goal.atoms(sp.Pow)
         for row in rows:
+            parts = [] if isinstance(row, Logic) else [*map(written, _polynomials(row))]
             if isinstance(row, Cone):
-                parts = [*map(written, (row.radius, *row.components))]
                 constraints.append(Cone(parts[0], tuple(parts[1:]), row.name))
+            elif isinstance(row, Strict | Logic):
+                constraints.append(stated(row))
             else:
-                parts = [written(row.polynomial)]
                 constraints.append(replace(row, polynomial=parts[0]))  # type: ignore[arg-type]
             powers.update(*(part.atoms(sp.Pow) for part in parts))
         # What has cancelled, as in x/x or sqrt(x)^2, must be defined all the same.
-        for (function, arguments, _), index in self._calls.items():
-            if function in ("root", "reciprocal") and symbols[index] not in powers:
-                relation = sp.Ge if function == "root" else sp.Ne
-                constraints.append(relation(written(arguments[0]), 0))
+        guarded = self._guarded(objective, rows)
+        for call, index in self._calls.items():
+            is_partial = call.function in ("root", "reciprocal")
+            if is_partial and index not in guarded and symbols[index] not in powers:
+                relation = sp.Ge if call.function == "root" else sp.Ne
+                constraints.append(relation(written(call.arguments[0]), 0))
         lifted = Problem(goal, constraints, variables=listed, sense=sense)
-        lifted.variables = tuple(replace(v, symbol=None) for v in lifted.variables)
+        lifted.variables = tuple(map(_by_name, lifted.variables))
         return lifted
+
+    def _guarded(self, objective: Polynomial, rows: Sequence[Row]) -> set[int]:
+        """Return the calls that occur only inside an ``if``, an ``or`` or a ``not``."""
+        plain = [p for row in rows if not isinstance(row, Logic) for p in _polynomials(row)]
+        outside = _calls_in([objective, *plain])
+        inside = _calls_in(p for row in rows if isinstance(row, Logic) for p in _polynomials(row))
+        for call, index in reversed(self._calls.items()):
+            is_inside = call.function == "if" or (index in inside and index not in outside)
+            (inside if is_inside else outside).update(_calls_in(_operands(call)))
+        return inside - outside
+
+
+def _polynomials(row: Row) -> Iterator[Polynomial]:
+    if isinstance(row, Logic):
+        yield from (p for part in row.parts for p in _polynomials(part))
+    else:
+        yield from (row.radius, *row.components) if isinstance(row, Cone) else (row.polynomial,)
+
+
+def _operands(call: _Call) -> list[Polynomial]:
+    return [*call.arguments, *(_polynomials(call.condition) if call.condition else ())]
+
+
+def _calls_in(polynomials: Iterable[Polynomial]) -> set[int]:
+    return {i for p in polynomials for i in p.variables if i >= _FIRST_CALL}
+
+
+def _by_name(variable: Variable) -> Variable:
+    definition = variable.definition
+    if definition is not None and definition.angle is not None:
+        definition = definition._replace(angle=_by_name(definition.angle))
+    return replace(variable, symbol=None, definition=definition)
 
 
 def _short_fraction(exponent: int | Fraction) -> Fraction:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -10,11 +11,11 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational
 from polyopt.errors import InputError, TooLargeError
 from polyopt.formats import limits
-from polyopt.formats.arithmetic import Arithmetic
+from polyopt.formats.arithmetic import TRIGONOMETRIC, Arithmetic
 from polyopt.formats.tokens import MAXIMIZE, MINIMIZE, Token
 
 INFINITIES = ("inf", "infinity", "oo", "∞")
-_FUNCTIONS = ("conj", "re", "im", "abs", "norm", "sqrt", "min", "max")
+_FUNCTIONS = ("conj", "re", "im", "abs", "norm", "sqrt", "min", "max", *TRIGONOMETRIC)
 # Unless declared, these would silently become variables.
 _NO_VARIABLES = {
     *("sin", "cos", "tan", "exp", "log", "ln", "sqrt", "sum", "pi", "π", "nan", "and", "or", "for"),
@@ -63,6 +64,22 @@ class ExpressionParser:
         if token is None:
             raise self.peek().error(f"expected {description or repr(kind)}, found {self.peek()}")
         return token
+
+    def is_word(self, *words: str) -> bool:
+        """Whether one of some keywords comes next. A variable may have taken its name."""
+        token = self.peek()
+        return token.kind == "name" and token.text.lower() in words and token.text not in self.index
+
+    def _descend(self) -> None:
+        self._depth += 1
+        if self._depth > limits.MAX_DEPTH:
+            raise self.peek().error(f"nested more than {limits.MAX_DEPTH} deep", TooLargeError)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self._descend()
+        yield
+        self._depth -= 1
 
     def declare(self, token: Token, is_complex: bool) -> None:
         if token.text in self.index:
@@ -113,7 +130,7 @@ class ExpressionParser:
                 factor = self.at(token, self.arithmetic.reciprocal, self.plain(self._signed()))
             elif self.take("*"):
                 factor = self.plain(self._signed())
-            elif token.kind in ("name", "("):
+            elif token.kind in ("name", "(") and not self.is_word("and", "or"):
                 if after_division:
                     raise token.error("a/b c is ambiguous; write a/b*c or a/(b*c)")
                 factor = self.plain(self._power())
@@ -132,9 +149,7 @@ class ExpressionParser:
         return -self.plain(value) if negative else value
 
     def _power(self) -> Polynomial | Norm:
-        self._depth += 1
-        if self._depth > limits.MAX_DEPTH:
-            raise self.peek().error(f"nested more than {limits.MAX_DEPTH} deep", TooLargeError)
+        self._descend()
         value = self._primary()
         if token := self.take("^"):
             exponent = self.plain(self._signed())
@@ -156,15 +171,16 @@ class ExpressionParser:
             self.expect(")")
             return value
         token = self.expect("name", "a number, a variable or '('")
-        return self._call(token) if self.peek().kind == "(" else self.variable(token)
+        if token.text.lower() in ("pi", "π") and token.text not in self.index:
+            return self.at(token, self.arithmetic.call, "pi", [])
+        return self.call(token) if self.peek().kind == "(" else self.variable(token)
 
-    def _call(self, token: Token) -> Polynomial | Norm:
+    def call(self, token: Token) -> Polynomial | Norm:
         name = token.text.lower()
         if name not in _FUNCTIONS or token.text in self.index:
-            hint = (
-                "" if name in _NO_VARIABLES else f"; for a product, write {token.text[:40]}*(...)"
-            )
-            raise token.error(f"{token.text[:40]}(...) is not a polynomial{hint}")
+            word, is_known = token.text[:40], name in _NO_VARIABLES and token.text not in self.index
+            hint = "" if is_known else f"; for a product, write {word}*(...)"
+            raise token.error(f"{word}(...) is not a polynomial, and cannot be lifted to one{hint}")
         self.expect("(")
         arguments = [self.polynomial()]
         while name in ("norm", "min", "max") and self.take(","):
@@ -172,7 +188,7 @@ class ExpressionParser:
         self.expect(")")
         if name == "sqrt":
             return self.at(token, self.arithmetic.call, "root", arguments, 2)
-        if name in ("min", "max"):
+        if name in ("min", "max", *TRIGONOMETRIC):
             return self.at(token, self.arithmetic.call, name, arguments)
         if name == "conj":
             return arguments[0].conjugate()

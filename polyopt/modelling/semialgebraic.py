@@ -46,6 +46,7 @@ def lift(
         raise
     except InputError:
         pass  # Whatever cannot be lifted either is refused again below.
+    placed = [_as_relation(place, c) for place, c in placed]
     variables = [as_variable(symbol, may_be_open=True) for symbol in listed]
     expressions = [objective, *(e for place, c in placed for e in expressions_of(c, place))]
     angles = Angles(variables, [e.doit() if e.has(sp.Sum) else e for e in expressions])
@@ -64,6 +65,14 @@ def lift(
         goal = reader.value(objective, ONE)
     reader.lifter.finish(goal if sense == "min" else -goal)
     return goal, reader.lifter.constraints, reader.lifter.variables
+
+
+def _as_relation(place: str, c: Any) -> tuple[str, Any]:
+    """Restate a named record, so that it is treated like any other relation."""
+    if not isinstance(c, Inequality | Equality) or c.error:
+        return place, c
+    kind = sp.Ge if isinstance(c, Inequality) else sp.Eq
+    return c.name or place, kind(as_expression(c.polynomial, place), 0, evaluate=False)
 
 
 class _Reader:
