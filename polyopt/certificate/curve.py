@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from polyopt.algebra.monomial import is_conjugate_letter, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate.expansion import require
+from polyopt.certificate.expansion import pick, require
 from polyopt.certificate.quotient import checked_product
 from polyopt.problem.program import Problem
 
@@ -22,17 +22,24 @@ class Curve:
 
     These are polynomials in the real variable 0, which stands for t. For large t, a polynomial has
     the sign of its leading coefficient.
+
+    A curve that is not rational lies in a tube: its coordinates also depend on the variables 1, 2,
+    ..., which range from -1 to 1. The equality at ``equations[k]`` changes its sign between the two
+    ends of variable k + 1, so those equalities have a common zero for each t (Poincaré-Miranda).
+    All else must hold throughout the tube.
     """
 
     coordinates: tuple[Polynomial, ...]
     denominator: Polynomial
+    equations: tuple[int, ...] = ()
 
     def check(self, problem: Problem) -> None:
         """Raise `VerificationError` unless the points are feasible and their cost has no bound."""
         require(len(self.coordinates) == len(problem.variables), "the curve has other variables")
-        letters = {a for p in (*self.coordinates, self.denominator) for m in p.terms for a in m}
-        require(letters <= {letter(0)}, "the curve has more than one parameter")
-        is_real = self.denominator.is_real_valued()
+        letters = {a for p in self.coordinates for m in p.terms for a in m}
+        allowed = {*map(letter, range(len(self.equations) + 1))}
+        require(letters <= allowed, "the curve has too many parameters")
+        is_real = self.denominator.is_real_valued() and _is_in_t(self.denominator)
         require(is_real and _sign(self.denominator) > 0, "the curve's denominator is not positive")
         for i, v in enumerate(problem.variables):
             x = self.coordinates[i].exact()
@@ -42,14 +49,20 @@ class Curve:
                 slack = Polynomial() if end is None else (v.quantity(i) - end) * side
                 require(self.sign(slack) >= 0, f"the curve leaves the range of {v.name}")
         (cost,), degree = self.along([problem.cost])
-        is_growing = cost.degree > degree * self.denominator.degree
+        is_growing = _degree(cost) > degree * self.denominator.degree
         require(is_growing and _sign(cost) < 0, "the cost does not fall without limit")
         for c in problem.constraints:
             require(not getattr(c, "error", 0), "a constraint is only approximately known")
         for g in problem.inequalities:
             require(self.sign(g.polynomial) >= 0, f"the curve violates the inequality {g.name}")
-        for h in problem.equalities:
-            require(self.sign(h.polynomial) == 0, f"the curve violates the equality {h.name}")
+        for k, position in enumerate(self.equations, 1):
+            h = pick(problem.equalities, position, "equality")
+            (image,), _ = self.along([h.polynomial])
+            low, high = (_sign(image.substitute({k: Polynomial.constant(u)})) for u in (-1, 1))
+            require(low * high <= 0, f"the equality {h.name} keeps its sign across the tube")
+        for k, h in enumerate(problem.equalities):
+            holds = k in self.equations or self.sign(h.polynomial) == 0
+            require(holds, f"the curve violates the equality {h.name}")
         for q in problem.nonzero:
             require(self.sign(q.polynomial) != 0, f"the curve lies where {q.name} is zero")
         for cone in problem.cones:
@@ -66,7 +79,7 @@ class Curve:
     def _is_whole(self, coordinate: Polynomial) -> bool:
         """Whether a coordinate is the denominator times a polynomial with whole coefficients."""
         denominator = self.denominator.exact()
-        while coordinate and coordinate.degree >= denominator.degree:
+        while coordinate and _is_in_t(coordinate) and coordinate.degree >= denominator.degree:
             quotient = _leading(coordinate) / _leading(denominator)
             if quotient.denominator > 1:
                 return False
@@ -97,8 +110,21 @@ class Curve:
         return images, degree
 
 
+def _is_in_t(polynomial: Polynomial) -> bool:
+    return all(a == letter(0) for m in polynomial.terms for a in m)
+
+
+def _degree(polynomial: Polynomial) -> int:
+    return max((m.count(letter(0)) for m in polynomial.terms), default=0)
+
+
 def _leading(polynomial: Polynomial) -> Fraction:
-    return Fraction(polynomial.terms[max(polynomial.terms, key=len)].real if polynomial else 0)
+    """Return the leading coefficient in the middle of the tube, if it keeps that sign across it."""
+    power, terms = (letter(0),) * _degree(polynomial), polynomial.terms
+    middle = Fraction(terms.get(power, 0).real)
+    others = [abs(c.real) for m, c in terms.items() if m != power and m[: len(power)] == power]
+    require(not others or abs(middle) > sum(others), "a sign changes across the curve's tube")
+    return middle
 
 
 def _sign(polynomial: Polynomial) -> int:

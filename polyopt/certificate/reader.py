@@ -325,8 +325,9 @@ def _horizon(value: Any) -> Horizon:
 
 
 def _curve(value: Any) -> Curve:
-    coordinates, denominator = _fields(value, "curve", "denominator")
-    return Curve(tuple(map(_polynomial, _list(coordinates))), _polynomial(denominator))
+    coordinates, denominator, equations = _fields(value, "curve", "denominator", "equations")
+    positions = tuple(map(_index, _list(equations)))
+    return Curve(tuple(map(_polynomial, _list(coordinates))), _polynomial(denominator), positions)
 
 
 def _lemma(value: Any, cost: Polynomial) -> Lemma:

@@ -127,7 +127,8 @@ def _witness(witness: Witness) -> dict[str, Any]:
 
 def _curve(curve: Curve) -> dict[str, Any]:
     coordinates = [*map(_polynomial, curve.coordinates)]
-    return {"curve": coordinates, "denominator": _polynomial(curve.denominator)}
+    denominator = _polynomial(curve.denominator)
+    return {"curve": coordinates, "denominator": denominator, "equations": curve.equations}
 
 
 def _subtree(tree: Any, cost: Polynomial) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def exact_value(polynomial: Polynomial, point: Sequence[Any]) -> Fraction:
 def completed(variables: Sequence[Variable], point: Sequence[Any]) -> list[Any] | None:
     """Compute each defined variable anew from those before it. ``None`` if one has no value."""
     values = list(point)
-    for i, j in _circles(variables):
+    for i, j in circles(variables):
         radius = math.hypot(values[i].real, values[j].real)
         if not radius:
             return None
@@ -60,7 +60,7 @@ def _value(definition: Definition, point: Sequence[Any], present: float) -> floa
     return float(max(arguments) if definition.kind == "max" else min(arguments))
 
 
-def _circles(variables: Sequence[Variable]) -> list[tuple[int, int]]:
+def circles(variables: Sequence[Variable]) -> list[tuple[int, int]]:
     """Return the places of each angle's cosine and sine."""
     cosines, sines = (
         [i for i, v in enumerate(variables) if v.definition and v.definition.kind == kind]
@@ -72,7 +72,7 @@ def _circles(variables: Sequence[Variable]) -> list[tuple[int, int]]:
 def restored(variables: Sequence[Variable], point: Sequence[Any]) -> list[Any]:
     """Return the values of the user's variables. An angle is the least that lies in its range."""
     values = list(point)
-    for i, j in _circles(variables):
+    for i, j in circles(variables):
         definition = variables[i].definition
         assert definition is not None and definition.angle is not None
         angle, period = definition.angle, math.tau * definition.divisor
@@ -89,7 +89,7 @@ def restored(variables: Sequence[Variable], point: Sequence[Any]) -> list[Any]:
 def extended(variables: Sequence[Variable], given: Sequence[Any], choices: int = 0) -> list[Any]:
     """Return the lifted point above one of the user's. The bits of ``choices`` set those."""
     values = [*given, *[0.0] * (len(variables) - len(given))]
-    for i, j in _circles(variables):
+    for i, j in circles(variables):
         definition = variables[i].definition
         assert definition is not None
         turned = given[i].real / definition.divisor

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -21,7 +21,9 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.curve import Curve
 from polyopt.errors import VerificationError
 from polyopt.problem import Equality, Inequality, Variable
+from polyopt.problem.definitions import circles
 from polyopt.problem.program import Problem
+from polyopt.prover.tubes import tube
 from polyopt.runtime import Budget
 
 _LARGE_T = 2**24 + 1
@@ -86,6 +88,7 @@ class CurveFinder:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._random = problem, random.Random(0)
         self._equalities = [c.polynomial.exact() for c in problem.equalities]
+        self._needs_tubes = any(h.degree > 1 for h in self._equalities)
         self._inequalities = [c.polynomial.exact() for c in problem.inequalities]
         for i, v in enumerate(problem.variables):
             for side, end in ((1, v.lower), (-1, v.upper)):
@@ -105,6 +108,9 @@ class CurveFinder:
             for paths in _through(near, far) if plan is not None else ():
                 if curve := self._checked(paths, plan or []):
                     return curve
+        for powers, sizes in _single_powers(near, far) if self._needs_tubes else ():
+            if curve := tube(self.problem, powers, sizes):
+                return curve
         return None
 
     def sampled(self, base: np.ndarray | None, count: int, budget: Budget) -> Curve | None:
@@ -122,6 +128,12 @@ class CurveFinder:
                 if budget.is_spent:
                     return None
                 if curve := self._checked(paths, plan or []):
+                    return curve
+            if self._needs_tubes:
+                paths = [self._path(v, None, draw.random() < 0.7) for v in self.problem.variables]
+                powers = [max(path, key=lambda k: (bool(path[k]), k)) for path in paths]
+                sizes = [float(path[k]) for path, k in zip(paths, powers, strict=True)]
+                if curve := tube(self.problem, powers, sizes):
                     return curve
         return None
 
@@ -256,13 +268,7 @@ def _through(near: np.ndarray, far: np.ndarray) -> Iterator[list[Path]]:
                 {0: Fraction(x).limit_denominator(limit), 1: slope * common}
                 for x, slope in zip(base.tolist(), rounded, strict=True)
             ]
-    with np.errstate(all="ignore"):
-        growth = np.nan_to_num(
-            np.log(np.abs(far / near)) / math.log(reach / start), posinf=0, neginf=0
-        )
-    for top in (1, 2, 3, 4, 6):
-        powers = np.clip(np.round(top * growth), -2 * top, top).astype(int).tolist()
-        sizes = [x / reach ** (k / top) for x, k in zip(far.tolist(), powers, strict=True)]
+    for powers, sizes in _single_powers(near, far):
         for limit in (4, 1000):
             yield [
                 {k: Fraction(x).limit_denominator(limit)}
@@ -270,10 +276,27 @@ def _through(near: np.ndarray, far: np.ndarray) -> Iterator[list[Path]]:
             ]
 
 
-def realified(problem: Problem) -> Problem:
-    """Return the problem with each complex variable as its real part, and a last imaginary one."""
+def _single_powers(near: np.ndarray, far: np.ndarray) -> Iterator[tuple[list[int], list[float]]]:
+    """Yield the powers and the coefficients of curves that pass near two points."""
+    reach, start = float(np.abs(far).max()), float(np.abs(near).max())
+    if not reach > start > 0:
+        return
+    with np.errstate(all="ignore"):
+        growth = np.log(np.abs(far / near)) / math.log(reach / start)
+    growth = np.nan_to_num(growth, posinf=0, neginf=0)
+    for top in (1, 2, 3, 4, 6):
+        powers = np.clip(np.round(top * growth), -2 * top, top).astype(int).tolist()
+        yield powers, [x / reach ** (k / top) for x, k in zip(far.tolist(), powers, strict=True)]
+
+
+def restated(problem: Problem) -> Problem:
+    """Return the problem in a form that has more rational curves, with further variables.
+
+    A complex variable becomes its real part, and its imaginary part is appended. After those comes
+    the tangent of half of each angle, which takes the place of the circle's equation.
+    """
     variables, images = list(problem.variables), {}
-    extra: list[Inequality | Equality] = []
+    rows: list[Inequality | Equality] = [*problem.inequalities, *problem.equalities]
     for i, v in enumerate(problem.variables):
         if v.is_complex:
             images[i] = (Polynomial.variable(i) + Polynomial.variable(len(variables)) * 1j).exact()
@@ -281,24 +304,28 @@ def realified(problem: Problem) -> Problem:
             variables.append(Variable(f"imaginary part of {v.name}"))
             for side, end in ((1, v.lower), (-1, v.upper)):
                 if end is not None:
-                    extra.append(Inequality((v.quantity(i) - end) * side))
-    if not images:
+                    rows.append(Inequality((v.quantity(i) - end) * side))
+    for i, j in circles(problem.variables):
+        cos, sin, half = map(Polynomial.variable, (i, j, len(variables)))
+        variables.append(Variable(f"half tangent for {variables[i].name}"))
+        rows = [c for c in rows if c.polynomial != cos * cos + sin * sin - 1]
+        scale = 1 + half * half
+        rows += [Equality(cos * scale + scale - 2), Equality(sin * scale - 2 * half)]
+    if len(variables) == len(problem.variables):
         return problem
-    rows = [*problem.inequalities, *problem.equalities, *extra]
     real = [type(c)(c.polynomial.exact().substitute(images)) for c in rows]
     plain = [Variable(v.name, False, v.lower, v.upper, is_integer=v.is_integer) for v in variables]
     return Problem(problem.cost.exact().substitute(images), real, variables=plain)
 
 
-def complexified(problem: Problem, curve: Curve) -> Curve | None:
-    """Turn a curve of the `realified` problem into a checked one of the problem itself."""
-    count = len(problem.variables)
-    imaginary = iter(curve.coordinates[count:])
+def checked_for(problem: Problem, curve: Curve) -> Curve | None:
+    """Turn a curve of the `restated` problem into a checked one of the problem itself."""
+    imaginary = iter(curve.coordinates[len(problem.variables) :])
     unit = Polynomial.constant(1j).exact()
     pairs = zip(problem.variables, curve.coordinates, strict=False)
-    joined = Curve(
-        tuple(x + next(imaginary) * unit if v.is_complex else x for v, x in pairs),
-        curve.denominator,
+    joined = replace(
+        curve,
+        coordinates=tuple(x + next(imaginary) * unit if v.is_complex else x for v, x in pairs),
     )
     try:
         joined.check(problem)

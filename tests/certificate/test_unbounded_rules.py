@@ -27,6 +27,7 @@ from polyopt.problem import Fact, Nonzero
 x, y = Polynomial.variable(0), Polynomial.variable(1)
 t, one, zero = x, Polynomial.constant(1), Polynomial()
 i = Polynomial.constant(1j).exact()
+WHOLE = Variable.integer("y")
 FREE = [Variable.real("x"), Variable.real("y")]
 
 
@@ -53,6 +54,8 @@ def rejected(rule, about, words):
 
 RAY = Curve((t, one), one)
 HYPERBOLA = Curve((t * t, one), t)  # (t, 1/t)
+TUBE = Curve((t, t * (6 + y) / 4), one, (0,))  # from 1.25 t to 1.75 t
+PELL = Equality(y * y - 2 * x * x - 1)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +66,7 @@ HYPERBOLA = Curve((t * t, one), t)  # (t, 1/t)
         (RAY, problem(-x, Cone(x, (y, x - 1)), MatrixInequality(((x, y), (y, one))))),
         (RAY, problem(-x, MatrixInequality(((zero, zero), (zero, x))))),
         (Curve((t, i), one), problem(-x, y=Variable.complex("y", 1, 1))),
+        (TUBE, problem(x - y, PELL, Inequality(2 * x - y), x=Variable.integer("x"))),
     ],
 )
 def test_true_curves(curve, about, tmp_path):
@@ -75,7 +79,15 @@ def test_true_curves(curve, about, tmp_path):
     ("curve", "about", "words"),
     [
         (Curve((t, one, one), one), problem(-x), "other variables"),
-        (Curve((t, y), one), problem(-x), "more than one parameter"),
+        (Curve((t, y), one), problem(-x), "too many parameters"),
+        (Curve((t, one), 2 + y, (0,)), problem(-x, Equality(zero)), "not positive"),
+        (TUBE, problem(-x), "no equality 0"),
+        (TUBE, problem(-x, Equality(y * y + x * x)), "keeps its sign"),
+        (TUBE, problem(-x, PELL, Equality(y * y - 3 * x * x)), "sign changes"),
+        (TUBE, problem(-x, PELL, Inequality(100 * y - 145 * x)), "sign changes"),
+        (TUBE, problem(145 * x - 100 * y, PELL), "sign changes"),
+        (Curve((t, y), one, (0,)), problem(-y * y - 2, Equality(y)), "does not fall"),
+        (Curve((t, y), one, (0,)), problem(-x, Equality(2 * y - 1), y=WHOLE), "y is not whole"),
         (Curve((t, one), -one), problem(-x, x=Variable.real("x", 0)), "not positive"),
         (Curve((t, one), one + i), problem(-x), "not positive"),
         (Curve((t, i), one), problem(-x, Equality(y * y + 1)), "y is not real"),

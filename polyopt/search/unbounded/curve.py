@@ -6,7 +6,7 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.curve import Curve
 from polyopt.local import LocalSolver
 from polyopt.problem.program import Problem
-from polyopt.prover.curves import CurveFinder, complexified, realified
+from polyopt.prover.curves import CurveFinder, checked_for, restated
 from polyopt.runtime import Budget
 from polyopt.search.state import Search
 from polyopt.search.step import NEVER, Step, horizon
@@ -33,11 +33,11 @@ class FollowCurve(Step):
         budget = budget.part(_SHARE * horizon(self.search.budget))
         with search.timed("curve"):
             curve = budget.enforce(self._find, budget)
-            search.curve = curve and complexified(search.problem, curve)
+            search.curve = curve and checked_for(search.problem, curve)
 
     def _find(self, budget: Budget) -> Curve | None:
         search = self.search
-        problem = realified(search.region.problem)
+        problem = restated(search.region.problem)
         finder, count = CurveFinder(problem), len(problem.variables)
         if count <= MOST_VARIABLES:
             base = None
