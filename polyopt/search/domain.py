@@ -140,7 +140,7 @@ class _Domain:
                 ]
                 if not self.budget.is_spent:
                     solver = LocalSolver(self.problem.assuming(rows))
-                    reached = solver.polish(point, time_limit=self.budget.time_limit)
+                    reached = solver.polish(point, budget=self.budget)
                     found.append(self.settled(reached.point) if reached.feasible else None)
             if any(found):
                 return min(filter(None, found), key=lambda c: c.cost)

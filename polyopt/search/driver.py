@@ -23,6 +23,7 @@ from polyopt.search.steps.raise_order import RaiseOrder
 from polyopt.search.steps.starts import CheckStarts, FirstPoint, PolishStarts
 from polyopt.search.steps.tighten import Tighten
 from polyopt.search.unbounded.denominators import ClearDenominators
+from polyopt.search.unbounded.runaway import mark_runaway
 from polyopt.search.unbounded.steps import around_orders
 from polyopt.search.verdict import conclude
 
@@ -37,6 +38,7 @@ def run(problem: Problem, options: Options, starts: Sequence[np.ndarray], budget
     search, interrupted = Search(problem, options, budget), False
     try:
         explore(search, starts)
+        mark_runaway(search)
     except KeyboardInterrupt:
         interrupted = True
     with interrupts_held() as waiting:

@@ -5,7 +5,7 @@ import numpy as np
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.curve import Curve
 from polyopt.local import LocalSolver
-from polyopt.problem.program import Problem
+from polyopt.problem.program import Problem, as_bound
 from polyopt.prover.curves import CurveFinder, checked_for, restated
 from polyopt.runtime import Budget
 from polyopt.search.state import Search
@@ -13,6 +13,7 @@ from polyopt.search.step import NEVER, Step, horizon
 from polyopt.search.unbounded.far import MOST_VARIABLES, unbounded_variables
 
 _RADII = (1e2, 1e4)  # of two boxes, in units of the data; their minimizers show a direction
+_SECONDS_PER_GUESS, _SECONDS_PER_SOLVE = 2e-4, 0.03
 _SHARE = 0.2  # of the time, at most, for a turn
 
 
@@ -30,26 +31,31 @@ class FollowCurve(Step):
         search = self.search
         self.retire()
         search.report("looking for a ray")
-        budget = budget.part(_SHARE * horizon(self.search.budget))
+        budget = search.allowance.part(_SHARE * horizon(search.allowance))
+        search.charge(_SECONDS_PER_GUESS * self._guesses)
         with search.timed("curve"):
             curve = budget.enforce(self._find, budget)
             search.curve = curve and checked_for(search.problem, curve)
 
     def _find(self, budget: Budget) -> Curve | None:
         search = self.search
-        problem = restated(search.region.problem)
+        # Implied ranges would leave no room for a tube around x = sqrt(2).
+        stated = (c.polynomial for c in search.problem.inequalities)
+        ranged = search.problem.assuming([p for p in stated if as_bound(p)])
+        problem = restated(ranged)
         finder, count = CurveFinder(problem), len(problem.variables)
         if count <= MOST_VARIABLES:
             base = None
-            if search.incumbent.best is not None and problem is search.region.problem:
+            if search.incumbent.best is not None and problem is ranged:
                 base = np.clip(search.incumbent.best.point, -_RADII[0], _RADII[0])
             if curve := finder.sampled(base, self._guesses, budget):
                 return curve
         solvers = [LocalSolver(_boxed(problem, radius * _unit(problem))) for radius in _RADII]
         for _ in range(self._solves):
             start = search.rng.normal(size=count) * _unit(problem) * _RADII[0] / 4
-            near = solvers[0].polish(start, time_limit=budget.time_limit)
-            far = solvers[1].polish(near.point, time_limit=budget.time_limit)
+            near = solvers[0].polish(start, budget=budget)
+            far = solvers[1].polish(near.point, budget=budget)
+            search.charge(_SECONDS_PER_SOLVE * 2)
             if far.cost < near.cost and (curve := finder.guided(near.point, far.point, budget)):
                 return curve
         return None

@@ -12,18 +12,24 @@ from polyopt.prover.bounds import range_proof, trivial_proof
 from polyopt.prover.implication import LARGEST
 from polyopt.prover.monomial_ranges import monomial_ranges
 from polyopt.prover.ratios import Setting
-from polyopt.runtime import Budget
+from polyopt.runtime import Budget, OutOfTime
 from polyopt.search.region import Region
 from polyopt.search.state import POLISH_ALLOWANCE, Search
-from polyopt.search.step import NEVER, horizon
-from polyopt.search.unbounded.far import Explore, FarStep, searched, subtree, unbounded_variables
-from polyopt.sparsity.upgrades import effort
+from polyopt.search.step import NEVER, Step, horizon
+from polyopt.search.unbounded.far import (
+    Explore,
+    FarStep,
+    afford,
+    searched,
+    subtree,
+    unbounded_variables,
+)
 
 _SPREADS = (1.0, 1.0, 0.1, 10.0, 1.0, 100.0)  # of random starts, since no range gives a scale
 _MARGIN = 1e-6  # relative; the cutoff lies this far above the best cost, to leave an interior
 _BETTER = 0.01  # relative; a point that gains this much is worth a new attempt
-_SHARE = 0.25  # of the time, at most, for the relaxations of one turn
-_SCATTER_SHARE = 0.1
+_SOLVES = 3  # of a relaxation's size, in finding a range and making its proof exact
+_SCATTER_SHARE = 0.1  # of the time, at most
 _ROUNDS = 3  # x >= 1/3 may have to be known before x*y <= 3 bounds y
 _MOVE = 1e-3  # an end that is known already is replaced only if it moves by this
 
@@ -48,7 +54,7 @@ def adopt(search: Search, region: Region) -> None:
         search.region = region
 
 
-class Scatter(FarStep):
+class Scatter(Step):
     """Searches locally from random starts, for a first cutoff that is worth having."""
 
     def cost(self, budget: Budget) -> float:
@@ -70,12 +76,12 @@ class Scatter(FarStep):
             step = spread * search.rng.normal(size=len(variables))
             step = np.where((centre + step < low) | (centre + step > high), -step, step)
             starts.append(np.clip(centre + step, low, high))
-        seconds = max(POLISH_ALLOWANCE, _SCATTER_SHARE * horizon(search.budget))
+        seconds = max(POLISH_ALLOWANCE, _SCATTER_SHARE * horizon(search.allowance))
         search.polish(tuple(starts), budget.part(seconds))
         self.retire()
 
 
-class ImposeCutoff(FarStep):
+class ImposeCutoff(Step):
     """Takes the ranges that the cutoff implies by itself."""
 
     _tried = math.inf  # the best cost at the last turn
@@ -83,21 +89,20 @@ class ImposeCutoff(FarStep):
     def cost(self, budget: Budget) -> float:
         cost = self.search.incumbent.cost
         is_new = cost + _BETTER * max(1.0, abs(cost)) < self._tried
-        return 0.0 if is_new and self.is_due() else NEVER
+        return 0.0 if is_new and not self.search.region.is_bounded else NEVER
 
     def run(self, budget: Budget) -> None:
         self._tried = self.search.incumbent.cost
-        adopt(self.search, under_best_cost(self.search, self.share(budget, _SHARE)))
+        early = Budget(budget.time_limit).share(FarStep.share)
+        adopt(self.search, under_best_cost(self.search, early))
 
 
 class RelaxRanges(FarStep):
     """Minimizes and maximizes each variable under the cutoff, with products of constraints."""
 
-    def run(self, budget: Budget) -> None:
+    def attempt(self, budget: Budget) -> None:
         search = self.search
-        self.retire()
         search.report("looking for ranges")
-        budget = self.share(budget, _SHARE)
         region = under_best_cost(search, budget)
         least = region.problem.least_order
         for order in (least, least + 1):
@@ -121,8 +126,9 @@ class RelaxRanges(FarStep):
                     retired,
                     self.search.options.solver,
                 )
-                if region.is_bounded or effort(setting.moment_count) > budget.remaining / 4:
+                if region.is_bounded:
                     return region
+                afford(self.search, setting, _SOLVES, budget)
                 proof = setting.least(v.quantity(i) * side, budget)
                 end = v.lower if side > 0 else v.upper
                 needed = -LARGEST if end is None else side * end + _MOVE * max(1, abs(end))
@@ -136,14 +142,14 @@ class RelaxRanges(FarStep):
 class Homogenize(FarStep):
     """Shows on the unit sphere that the set under the cutoff has no point at infinity."""
 
+    share = 0.5
+
     def __init__(self, search: Search, explore: Explore) -> None:
         super().__init__(search)
         self._explore = explore
 
-    def run(self, budget: Budget) -> None:
+    def attempt(self, budget: Budget) -> None:
         search = self.search
-        self.retire()
-        budget = self.share(budget, 2 * _SHARE)
         region = under_best_cost(search, budget)
         scaled = tuple(unbounded_variables(region.problem))
         if any(region.problem.variables[i].is_complex for i in scaled):
@@ -155,7 +161,9 @@ class Homogenize(FarStep):
         sphere = homogenized(region.problem, scaled)
         inner = searched(search, self._explore, sphere, budget, scale / 50)
         if inner.claim is None or inner.bound <= 0:
-            return
+            if inner.is_closed:
+                return
+            raise OutOfTime
         nearest = shortened(Fraction(min(inner.bound, 2.0)), 8)
         region = region.with_lemmas([Horizon(scaled, nearest, subtree(inner))])
         adopt(search, region.with_implied_ranges(search.budget))

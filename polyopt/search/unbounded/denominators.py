@@ -18,19 +18,16 @@ from polyopt.prover.ratios import Setting
 from polyopt.runtime import Budget
 from polyopt.search.orders import Gain, OrderLoop
 from polyopt.search.state import Search
-from polyopt.search.step import NEVER
-from polyopt.search.unbounded.far import FarStep, record_bound
-from polyopt.sparsity.upgrades import effort
+from polyopt.search.unbounded.far import FarStep, afford, record_bound
 
 _HIGHEST_DEGREE = 16  # of the cleared cost; doubles lose the proof's margin beyond it
 _HIGHEST_POWER = 4  # of the multiplier; each raises the degree by one or two
-_SHARE = 0.2  # of the time, at most, for one power
 _SOLVES = 6  # of a relaxation's size, in finding a bound and making its proof exact
 _SHARE_OF_GAP = 0.4  # that the bound gives up, as a margin for the proof
 
 
 class ClearDenominators(FarStep):
-    """Takes the powers from ``first`` to ``last``, one in a turn."""
+    """Takes the powers from ``first`` to ``last``."""
 
     def __init__(self, search: Search, first: int, last: int = _HIGHEST_POWER) -> None:
         super().__init__(search)
@@ -41,12 +38,9 @@ class ClearDenominators(FarStep):
             return True  # Clearing the cost's own denominators pays on a bounded set too.
         return super().is_due()
 
-    def cost(self, budget: Budget) -> float:
-        return NEVER if self._loop.is_finished else super().cost(budget)
-
-    def run(self, budget: Budget) -> None:
-        share = self.share(budget, _SHARE)
-        self._loop.step(lambda power: self._attempt(power, share))
+    def attempt(self, budget: Budget) -> None:
+        while not (self._loop.is_finished or self.search.is_over):
+            self._loop.step(lambda power: self._attempt(power, budget))
 
     def _attempt(self, power: int, budget: Budget) -> Gain:
         search, region = self.search, self.search.region
@@ -67,9 +61,7 @@ class ClearDenominators(FarStep):
         setting = Setting(
             problem, variables, (degree + 1) // 2, region.retired, search.options.solver
         )
-        if _SOLVES * effort(setting.moment_count) > budget.remaining:
-            self.retire()
-            return Gain.NONE
+        afford(search, setting, _SOLVES, budget)
         search.report("products of constraints" if not whole.divisors else "with a denominator")
         with search.timed("denominators"):
             estimate = setting.estimate(whole.top, whole.bottom, budget)
@@ -91,6 +83,7 @@ class ClearDenominators(FarStep):
             )
             lemma = shown and whole.lemma(problem, shown)
         if shown is None or lemma is None:
+            budget.check()
             return Gain.NONE
         if shown.bound > search.bound:
             search.order, search.numerical_bound = setting.order, estimate.value

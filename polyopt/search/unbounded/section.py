@@ -12,41 +12,38 @@ from polyopt.problem.program import Problem
 from polyopt.prover.bounds import range_proof, trivial_proof
 from polyopt.prover.implication import is_bounded
 from polyopt.prover.ratios import Setting
-from polyopt.runtime import Budget
+from polyopt.runtime import Budget, OutOfTime
 from polyopt.search.orders import Gain, OrderLoop
 from polyopt.search.region import Region
 from polyopt.search.state import Search
-from polyopt.search.step import NEVER
-from polyopt.search.unbounded.far import Explore, FarStep, record_bound, searched, subtree
-from polyopt.sparsity.upgrades import effort
+from polyopt.search.unbounded.far import Explore, FarStep, afford, record_bound, searched, subtree
 
-_SHARE = 0.7  # of the time; the other steps have a poor chance on a cone
-_EXACT_SHARE = 0.3  # of that, for a proof that a form with zeros is nonnegative
+_EXACT_SHARE = 0.6  # of an attempt, for a proof that a form with zeros is nonnegative
 _MORE_ORDERS = 2
 _SOLVES = 6  # of a relaxation's size, in making a proof exact
 _SIGN_GAP = 1e-4  # to which a form is minimized, when only the sign of its minimum counts
 
 
 class OnSection(FarStep):
+    share = 0.7  # The other steps have a poor chance on a cone.
+
     def __init__(self, search: Search, explore: Explore) -> None:
         super().__init__(search)
         self._explore = explore
 
-    def cost(self, budget: Budget) -> float:
-        # A cutoff would spoil the homogeneity.
-        return super().cost(budget) if self.search.region.cutoff is None else NEVER
+    def is_due(self) -> bool:
+        return super().is_due() and self.search.region.cutoff is None  # It is not homogeneous.
 
-    def run(self, budget: Budget) -> None:
+    def attempt(self, budget: Budget) -> None:
         search, problem = self.search, self.search.region.problem
-        self.retire()
         found = _homogeneity(problem)
         if found is None:
             return
         weights, norm = found
         search.report("on a section")
-        budget = self.share(budget, _SHARE)
         problem = problem.with_objective(problem.cost)
         cut = section(problem, weights, norm)
+        least: Fraction | float
         if weights_of([problem.cost], weights) - {0}:
             search.polish((np.zeros(len(weights)),), budget)
             inside, least = self._nonnegative(cut, budget), Fraction(0)
@@ -54,10 +51,23 @@ class OnSection(FarStep):
             inner = searched(search, self._explore, cut, budget, search.options.gap)
             for candidate in inner.incumbent.ties:
                 search.incumbent.offer(search.incumbent.local.check(candidate.point))
-            inside, least = inner.claim and subtree(inner), inner.claim and inner.claim[0]
+            inside, least = (subtree(inner), inner.claim[0]) if inner.claim else (None, -math.inf)
             search.order, search.numerical_bound = inner.order, inner.numerical_bound
-        if not inside:
-            return
+        if inside:
+            self._conclude(problem, weights, norm, inside, least)
+        if not search.is_closed:
+            raise OutOfTime
+
+    def _conclude(
+        self,
+        problem: Problem,
+        weights: tuple[int, ...],
+        norm: Polynomial,
+        inside: Subtree,
+        least: Fraction | float,
+    ) -> None:
+        """Join the proof on the section to one at the apex."""
+        search = self.search
         tip = Region.start(apex(problem, norm), budget=search.budget)
         proof = trivial_proof(tip.problem) or range_proof(tip.problem)
         bound = min(least, strength(proof))
@@ -80,8 +90,7 @@ class OnSection(FarStep):
 
         def attempt(order: int) -> Gain:
             setting = Setting(cut, range(len(cut.variables)), order)
-            if _SOLVES * effort(setting.moment_count) > share.remaining:
-                return Gain.SETTLED
+            afford(self.search, setting, _SOLVES, share)
             if proof := setting.exactly(cut.cost, share):
                 found.append(Subtree(Node((), proof)))
             return Gain.SETTLED if found else Gain.NONE

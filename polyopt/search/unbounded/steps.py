@@ -7,7 +7,7 @@ from polyopt.search.step import NEVER, Step
 from polyopt.search.unbounded.curve import FollowCurve
 from polyopt.search.unbounded.cutoff import Homogenize, ImposeCutoff, RelaxRanges, Scatter
 from polyopt.search.unbounded.denominators import ClearDenominators
-from polyopt.search.unbounded.far import Explore
+from polyopt.search.unbounded.far import Explore, Longer
 from polyopt.search.unbounded.section import OnSection
 
 # Local solves and random guesses in looking for a curve: at first, and when all else has failed.
@@ -16,30 +16,38 @@ _GLANCE, _THOROUGH = (1, 240), (8, 6000)
 
 def around_orders(search: Search, orders: Step, explore: Explore) -> list[Step]:
     """Put the step that raises the order among these. The cheap and likely ones come first."""
-    return [
-        FollowCurve(search, *_GLANCE),
-        Scatter(search),
-        ClearDenominators(search, 0, 0),
-        _OneCheapOrder(search, orders),
-        ImposeCutoff(search),
+    products = ClearDenominators(search, 0, 0)
+    costly = [
         OnSection(search, explore),
         RelaxRanges(search),
         ClearDenominators(search, 1),
         Homogenize(search, explore),
-        orders,
+    ]
+    return [
+        FollowCurve(search, *_GLANCE),
+        Scatter(search),
+        products,
+        *[_CheapOrder(search, orders)] * (not search.problem.is_lifted),
+        ImposeCutoff(search),
+        *costly,
+        _CheapOrder(search, orders),
         FollowCurve(search, *_THOROUGH),
+        _CheapOrder(search, orders),
+        *map(Longer, (products, *costly[:-1])),
+        orders,
+        Longer(costly[-1]),
     ]
 
 
-class _OneCheapOrder(Step):
-    """The next order often settles a polynomial problem, and by the plainest proof."""
+class _CheapOrder(Step):
+    """Raises the order once, if that is cheap. It may settle the problem by the plainest proof."""
 
     def __init__(self, search: Search, orders: Step) -> None:
         super().__init__(search)
         self._orders = orders
 
     def cost(self, budget: Budget) -> float:
-        if self.search.problem.is_lifted or self.search.region.is_bounded:
+        if self.search.region.is_bounded:
             return NEVER
         cost = self._orders.estimate(budget)
         return cost if cost <= CHEAP else NEVER
