@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -12,6 +13,8 @@ from polyopt.algebra.monomial import Monomial, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import Scalar, exact
 from polyopt.problem.parts import Variable
+
+_LONG = 20  # terms; beyond this, whole numbers over one denominator are quicker than fractions
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,10 @@ class Scaling:
         maps = self.maps
         if not maps or not any(variable_of(a) in maps for m in polynomial.terms for a in m):
             return polynomial
+        if len(polynomial.terms) > _LONG and all(
+            type(c) in (int, Fraction) for c in polynomial.terms.values()
+        ):
+            return self._apply_in_integers(polynomial)
         terms: dict[Monomial, Scalar] = {}
         for m, c in polynomial.terms.items():
             expansion: dict[Monomial, Scalar] = {m: c}
@@ -69,6 +76,28 @@ class Scaling:
             for n, d in expansion.items():
                 terms[n] = exact(terms[n]) + exact(d) if n in terms else d
         return Polynomial(terms)
+
+    def _apply_in_integers(self, polynomial: Polynomial) -> Polynomial:
+        unit = math.lcm(*{Fraction(x).denominator for pair in self.maps.values() for x in pair})
+        pairs = {
+            i: (int(shift * unit), int(scale * unit)) for i, (shift, scale) in self.maps.items()
+        }
+        common = math.lcm(*{c.denominator for c in polynomial.terms.values()})
+        degree = polynomial.degree
+        sums: dict[Monomial, int] = defaultdict(int)
+        for m, c in polynomial.terms.items():
+            start = c.numerator * (common // c.denominator) * unit ** (degree - len(m))
+            expansion: dict[Monomial, int] = {(): start}
+            for a in m:
+                shift, scale = pairs.get(variable_of(a), (0, unit))
+                grown = {(*n, a): d * scale for n, d in expansion.items()}
+                for n, d in expansion.items() if shift else ():
+                    grown[n] = grown.get(n, 0) + d * shift
+                expansion = grown
+            for n, d in expansion.items():
+                sums[n] += d
+        denominator = common * unit**degree
+        return Polynomial({m: Fraction(d, denominator) for m, d in sums.items()})
 
     def range_of(self, index: int, variable: Variable) -> tuple[Fraction | None, Fraction | None]:
         """Return the exact range of ``u[index]``, or of its squared modulus if it is complex."""

@@ -31,6 +31,7 @@ from polyopt.search.verdict import conclude
 # moments, which find all minimizers and give a single identity.
 _HEAD_START = 0.5
 _RANGES_SHARE = 0.5  # of the time, at most, for implied ranges; a relaxation needs the rest
+_SYMMETRIC_SHARE = 0.8  # of the time, at most, for the first relaxation under a group
 
 
 def run(problem: Problem, options: Options, starts: Sequence[np.ndarray], budget: Budget) -> Result:
@@ -63,6 +64,9 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
         tracks.append(Track(LinearTree(search), delay=_HEAD_START * (not has_integers)))
     if (first := FirstPoint(search, starts)).fits(search.allowance):
         first.take(search.allowance)
+    # A relaxation that a group reduces is slow only to build, so slices of time would starve it.
+    if search.options.group and not tracks[0].delay and not search.is_over:
+        tracks[0].steps[0].take(search.allowance.share(_SYMMETRIC_SHARE))
     while not search.is_over and (turn := next_turn(tracks, search.allowance)):
         turn.take(search)
 

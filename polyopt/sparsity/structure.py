@@ -65,10 +65,11 @@ class Structure:
                 continue
             self.support.update(polynomial.terms)
         shifted = {i for i, (shift, _) in scaling.maps.items() if shift}
-        if shifted:
-            moved = [m for m in self.support if not shifted.isdisjoint(map(variable_of, m))]
-            for m in moved:
-                self.support.update(scaling.apply(Polynomial({m: 1})).terms)
+        pending = list(self.support) if shifted else []
+        for m in pending:  # A shift brings in the divisors of each monomial.
+            lower = {m[:k] + m[k + 1 :] for k, a in enumerate(m) if variable_of(a) in shifted}
+            pending += lower - self.support
+            self.support |= lower
         found = find_symmetry(problem, scaling, self.support) if use_symmetry else Symmetry()
         self.symmetry = found if signs else Symmetry(found.phase)
 
