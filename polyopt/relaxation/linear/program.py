@@ -184,7 +184,7 @@ class Program:
         self.rows = Rows(codes, points, ages)
         old = ages > patience
         if np.count_nonzero(old) > 20 + _WORTH_DROPPING * len(codes):
-            basic = self.highs.getBasicVariables()[1]
+            basic = self.basic()
             is_basic = np.zeros(len(codes), bool)
             is_basic[-1 - basic[basic < 0]] = True
             ages[old] = 0
@@ -193,6 +193,14 @@ class Program:
             self.highs.deleteRows(len(gone), gone)
             self.rows, self.scales = Rows(codes[~old], points[~old], ages[~old]), self.scales[~old]
             self._entries = self.highs.getNumNz()
+
+    def basic(self) -> np.ndarray:
+        """Return the basic columns, with ``-1 - i`` for the slack of row ``i``."""
+        return self.highs.getBasicVariables()[1]
+
+    def inverse_row(self, position: int) -> np.ndarray:
+        """Return the weights of the rows whose sum holds just one of the basic columns."""
+        return self.highs.getBasisInverseRow(position)[1] * self.scales
 
     def basis(self) -> Any:
         basis = self.highs.getBasis()

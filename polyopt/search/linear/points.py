@@ -1,5 +1,9 @@
 """Turns the solutions of linear relaxations into feasible points."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from polyopt.prover.linear.records import Case
@@ -9,21 +13,21 @@ from polyopt.search.incumbent import Incumbent
 from polyopt.search.linear.bounding import LinearBounds, Relaxed, Task
 from polyopt.search.linear.branching import Split, child
 
-_FEASIBLE = 1e-7  # relative violation below which a solution is offered as it is
-_PROMISING = 1e-3  # the same, below which a local solve is all but sure to succeed
+_OVERHEAD = 2e-4  # modelled seconds of any attempt
+_PROMISING = 1e-3  # relative violation below which a local solve is all but sure to succeed
 _SHARE = 0.3  # of the tree's effort, for each way of looking, while that keeps succeeding
-_PATIENCE = 4  # failures that halve this share
+_PATIENCE = 4  # failures, after which that share falls with the root of their number
 _ALLOWANCE = 0.03  # modelled seconds that each way gets in any case
 
 
 class _Account:
     """What one way of looking for points has spent, and how often it has failed since it paid."""
 
-    def __init__(self) -> None:
-        self.spent, self.failures = 0.0, 0
+    def __init__(self, share: float = _SHARE) -> None:
+        self.spent, self.failures, self._share = 0.0, 0, share
 
     def allows(self, effort: float, is_urgent: bool) -> bool:
-        share = _SHARE / (1 + self.failures / _PATIENCE / (8 if is_urgent else 1))
+        share = self._share * (2 if is_urgent else 1 / (1 + self.failures / _PATIENCE) ** 0.5)
         return self.spent <= _ALLOWANCE + share * effort
 
     def charge(self, effort: float, has_paid: bool) -> None:
@@ -32,72 +36,69 @@ class _Account:
 
 
 class Points:
-    """``effort`` is the modelled time of the local solves. Dives count in the linear program's."""
+    """``effort`` is the modelled time of the local searches. Dives count in the linear program's."""
 
     def __init__(
         self, formulation: Formulation, bounds: LinearBounds, incumbent: Incumbent
     ) -> None:
         self._formulation, self._bounds, self._incumbent = formulation, bounds, incumbent
-        table = bounds.table
-        self._is_mixed = len(bounds.integers) + len(formulation.eliminated) < table.variables
-        self._solve_effort = 0.01 + 2e-5 * len(table.value)
-        self._solves, self._repairs, self._dives, self._walks = (_Account() for _ in range(4))
-        self._tried: dict[bytes, int] = {}
+        self._is_mixed = len(bounds.integers) + len(formulation.eliminated) < bounds.table.variables
+        self._solves, self._repairs, self._dives = _Account(), _Account(), _Account()
+        self._walks, self._long_solves = _Account(0.1), _Account(0.05)
         self.effort = 0.0
-
-    def objective_at(self, cost: float) -> float:
-        return (cost - float(self._formulation.offset)) / float(self._formulation.unit)
 
     def begin(self) -> None:
         """Look once before any relaxation is solved."""
         if not self._walks.spent:
-            self._walk([])
-
-    def _walk(self, starts: list[np.ndarray]) -> None:
-        cost = self._incumbent.cost
-        self._incumbent.explore(self._bounds.program.budget, starts)
-        effort = 0.03 + self._is_mixed * self._solve_effort
-        self.effort += effort
-        self._walks.charge(effort, self._has_gained(cost))
+            self._spend(self._walks, self._incumbent.explore, self._bounds.program.budget)
 
     def consider(self, task: Task, relaxed: Relaxed) -> None:
         """Look for a point near a case's solution, as far as that has been worth the effort."""
-        effort, is_urgent = self._bounds.program.effort, self._incumbent.best is None
-        if self._walks.allows(effort / 2, False):
-            self._walk([self._point(relaxed)])
+        program, incumbent = self._bounds.program, self._incumbent
+        effort, is_urgent = program.effort, incumbent.best is None
+        if self._walks.allows(effort, False):
+            self._spend(self._walks, incumbent.explore, program.budget, [self._point(relaxed)])
         if not len(relaxed.fractional):
             self._settle(relaxed)
         elif self._dives.allows(effort, is_urgent):
-            cost = self._incumbent.cost
-            reached = self._dive(task, relaxed)
-            spent = self._bounds.program.effort - effort
+            cost, reached = incumbent.cost, self._dive(task, relaxed)
+            spent = program.effort - effort
             if reached is not None:
-                self._settle(reached, is_owed=True)
+                self._settle(reached)
             self._dives.charge(spent, self._has_gained(cost))
 
     def insist(self, relaxed: Relaxed) -> None:
         """Solve locally from a solution that no split can cut off."""
-        self._solve(relaxed, self._repairs)
+        self._solve(self._repairs, relaxed, not self._long_solves.allows(self.effort, True))
 
-    def _settle(self, relaxed: Relaxed, is_owed: bool = False) -> None:
+    def _settle(self, relaxed: Relaxed) -> None:
         """Go on from a solution whose integers are whole."""
         incumbent, effort = self._incumbent, self._bounds.program.effort
-        is_better = relaxed.truth[self._bounds.table.objective] < self.objective_at(incumbent.cost)
-        if is_better and relaxed.violation <= _FEASIBLE and not self._is_mixed:
-            incumbent.offer(incumbent.local.check(self._point(relaxed)))
-        elif self._is_mixed:
-            is_sure = is_better and relaxed.violation <= _PROMISING
-            account = self._repairs if is_sure else self._solves
-            key = relaxed.x[self._bounds.integers].round().astype(np.int64).tobytes()
-            seen = self._tried[key] = self._tried.get(key, 0) + 1
-            if account.allows(effort, is_sure or incumbent.best is None) or (is_owed and seen == 1):
-                self._solve(relaxed, account)
+        unit, offset = float(self._formulation.unit), float(self._formulation.offset)
+        is_better = unit * relaxed.truth[self._bounds.table.objective] + offset < incumbent.cost
+        is_sure, is_urgent = is_better and relaxed.violation <= _PROMISING, incumbent.best is None
+        if not self._is_mixed:
+            if is_sure:
+                self._spend(
+                    self._repairs, incumbent.offer, incumbent.local.check(self._point(relaxed))
+                )
+            return
+        cost, account = incumbent.cost, self._repairs if is_sure else self._solves
+        if account.allows(effort, is_sure or is_urgent):
+            self._solve(account, relaxed, True)
+        if incumbent.cost == cost and self._long_solves.allows(effort, is_sure or is_urgent):
+            self._solve(self._long_solves, relaxed, False)
 
-    def _solve(self, relaxed: Relaxed, account: _Account) -> None:
-        cost = self._incumbent.cost
-        self._incumbent.polish([self._point(relaxed)], self._bounds.program.budget)
-        self.effort += self._solve_effort
-        account.charge(self._solve_effort, self._has_gained(cost))
+    def _solve(self, account: _Account, relaxed: Relaxed, is_quick: bool) -> None:
+        polish = partial(self._incumbent.polish, quick=is_quick)
+        self._spend(account, polish, [self._point(relaxed)], self._bounds.program.budget)
+
+    def _spend(self, account: _Account, search: Callable[..., None], *arguments: Any) -> None:
+        cost, before = self._incumbent.cost, self._incumbent.effort
+        search(*arguments)
+        effort = self._incumbent.effort - before + _OVERHEAD
+        self.effort += effort
+        account.charge(effort, self._has_gained(cost))
 
     def _has_gained(self, cost: float) -> bool:
         gain = (cost - self._incumbent.cost) / float(self._formulation.unit)

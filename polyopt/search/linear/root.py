@@ -7,6 +7,7 @@ import numpy as np
 
 from polyopt.prover.linear.records import Case
 from polyopt.search.linear.bounding import LinearBounds, Relaxed, Task
+from polyopt.search.linear.cutting import add_cuts
 from polyopt.search.linear.ranges import optimize_ranges
 
 _ROUNDS = 12  # of new rows in one solve
@@ -14,6 +15,8 @@ _FINE_STEP = 1e-3  # of a range; gains at the root are kept once, and serve ever
 _RANGE_EFFORT = 0.25  # modelled seconds for one round of ranges
 _MOST_RANGE_ROUNDS = 12
 _WORTH_A_ROUND = 0.05  # of the ranges or the gap
+_MOST_CUT_ROUNDS = 20
+_CUT_PATIENCE, _WORTH_CUTS = 2, 0.04  # so many rounds together must close this share of the gap
 
 
 class Root:
@@ -62,6 +65,13 @@ class Root:
             has_risen = task.case.bound > before + _WORTH_A_ROUND * min(cutoff - before, 1e300)
             if not (lost > _WORTH_A_ROUND or has_risen or bounds.cutoff < cutoff):
                 break
+        gains = [np.inf] * _CUT_PATIENCE
+        while len(gains) < _MOST_CUT_ROUNDS and sum(gains[-_CUT_PATIENCE:]) > _WORTH_CUTS:
+            if relaxed is None or not len(relaxed.fractional) or not add_cuts(bounds, task):
+                break
+            value, relaxed = relaxed.value, self._solve()
+            gains.append(0.0 if relaxed is None else (relaxed.value - value) / bounds.gap(value))
+            yield relaxed
         self.is_done = True
 
     def _priority(self, relaxed: Relaxed | None) -> np.ndarray:
