@@ -172,6 +172,13 @@ class Program:
         x[0] = 1.0
         return Solution(Outcome.SOLVED, value, x, duals * (self._cost_scale * self.scales))
 
+    def last_duals(self, cost: np.ndarray) -> np.ndarray:
+        """Return the duals for a cost at which the dual method finds the program infeasible."""
+        self.aim(cost)
+        self._set("simplex_strategy", _DUAL)
+        self.solve()
+        return np.array(self.highs.getSolution().row_dual) * self.scales
+
     def direction(self) -> np.ndarray | None:
         """Return a ray along which an unbounded program falls."""
         _, has_ray, ray = self.highs.getPrimalRay()

@@ -38,9 +38,9 @@ class Tableau:
         low, high = ends[::2], -ends[1::2]
         is_upper = high - x < x - low
         self._sign, self._end = 1.0 - 2 * is_upper, np.where(is_upper, high, low)
-        self._is_whole = np.append(table.is_whole & (self._end % 1 == 0), is_whole_row)
         self._is_free = ~(np.abs(self._end) < FAR)
         self._end[self._is_free] = 0
+        self._is_whole = np.append(table.is_whole & (self._end % 1 == 0), is_whole_row)
 
     def roundings(self, most: int) -> list[Rounding]:
         """Round the rows of the whole columns whose values are most fractional."""

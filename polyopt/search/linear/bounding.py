@@ -18,6 +18,7 @@ _STAKE = 0.01  # of the open gap: what a violated constraint is taken to be wort
 _WORTH_A_TANGENT = 2e-3  # of the open gap
 _WORTH_A_ROUND = 0.03  # the same, for the gain of a round of rows
 _TILT = 1e-7  # of the largest cost, which is well above the solver's dual tolerance
+_RAY_LENGTHS = (1e4, 1e8)  # beside duals of size 1: enough to contradict, too little to drown them
 _OBJECTIVE = Rows.new(np.array([STORED], np.int64))
 
 
@@ -108,7 +109,7 @@ class LinearBounds:
             if len(duals) == len(program.rows.codes):
                 program.retire(duals)
         elif solution.outcome == Outcome.INFEASIBLE:
-            self.prove(task, Weights(*program.rows[:2], solution.duals))
+            self.refute(task, solution.duals)
         task.rows, task.basis = program.rows, program.basis()
         return relaxed if self.propagate(task) else None
 
@@ -200,6 +201,16 @@ class LinearBounds:
             if leaning[loose].all():
                 break
         return duals
+
+    def refute(self, task: Task, ray: np.ndarray) -> None:
+        """Prove that the program is infeasible, leaning as in `tilt` if the ray lacks an end."""
+        program = self.program
+        if len(self.prove(task, Weights(*program.rows[:2], ray))):
+            has_end = task.ends > -FAR
+            duals = program.last_duals(1.0 * has_end[1::2] - has_end[::2])
+            for length in _RAY_LENGTHS if len(duals) == len(ray) else ():
+                if not task.is_empty:
+                    self.prove(task, Weights(*program.rows[:2], duals + length * ray))
 
     def tangents(self, truth: np.ndarray) -> Rows:
         """Return the tangent of each square at a point."""

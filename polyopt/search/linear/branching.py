@@ -105,7 +105,7 @@ class Branching:
             1e3 / (1 + np.maximum(np.maximum(low, -high), 0) ** 0.3),
         )
         matters = self._is_used[:count] | table.is_whole[:count] | (np.isinf(low) & np.isinf(high))
-        kept = np.where(is_open & matters, kept, 0)
+        kept = np.where(is_open & matters, kept * (1 + (np.isinf(low) & np.isinf(high))), 0)
         column = int(kept.argmax())
         if not kept[column] > 0 or task.depth > 200:
             return None

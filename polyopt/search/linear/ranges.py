@@ -35,7 +35,7 @@ def optimize_ranges(bounds: LinearBounds, task: Task, priority: np.ndarray, effo
         program.aim(cost)
         solution = program.solve()
         if solution.outcome == Outcome.INFEASIBLE:
-            bounds.prove(task, Weights(*program.rows[:2], solution.duals))
+            bounds.refute(task, solution.duals)
             break
         if solution.outcome != Outcome.SOLVED:
             continue
