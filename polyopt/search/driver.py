@@ -17,7 +17,7 @@ from polyopt.search.step import Step
 from polyopt.search.steps.branch import Branch, BranchOnIntegers
 from polyopt.search.steps.intervals import IntervalBound
 from polyopt.search.steps.least_order import LeastOrder
-from polyopt.search.steps.linear import LinearTree
+from polyopt.search.steps.linear import LinearTree, SemidefiniteTree
 from polyopt.search.steps.raise_locally import RaiseLocally
 from polyopt.search.steps.raise_order import RaiseOrder
 from polyopt.search.steps.starts import CheckStarts, FirstPoint, PolishStarts
@@ -62,6 +62,7 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
         has_integers = any(v.is_integer for v in search.problem.variables)
         tracks[0].delay = _HEAD_START * has_integers
         tracks.append(Track(LinearTree(search), delay=_HEAD_START * (not has_integers)))
+        tracks.append(Track(SemidefiniteTree(search), delay=_HEAD_START))
     if (first := FirstPoint(search, starts)).fits(search.allowance):
         first.take(search.allowance)
     # A relaxation that a group reduces is slow only to build, so slices of time would starve it.

@@ -31,8 +31,8 @@ def solved(problem):
     budget = Budget(100)
     incumbent = Incumbent(problem, None, GAP, budget)
     tree = SemidefiniteTree(formulate(problem, every_product=True), incumbent, GAP, budget)
-    tree.grow(20, budget)
-    assert tree.is_finished
+    tree.grow(20)
+    assert not tree.has_work()
     tree.proof().check(problem)
     return tree, incumbent
 

@@ -48,7 +48,7 @@ def proven_cut(table: Table, ends: np.ndarray, rows: Rows, rounding: Rounding) -
         _least(ends, form - total, doubts + EPSILON * np.abs(form - total))
         for total, doubts in sums
     )
-    if not (0 < small and abs(form[0]) < MOST_WEIGHT and table.is_whole[split != 0].all()):
+    if not (small > 0 and abs(form[0]) < MOST_WEIGHT and table.is_whole[split != 0].all()):
         return None
     return Cut(_sparse(form), _sparse(split), tuple(cases))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -41,14 +41,19 @@ class Formulation:
     eliminated: dict[int, Polynomial]
 
 
-def formulate(problem: Problem, *, every_product: bool = False) -> Formulation:
-    """Restate a real problem. ``every_product`` is for a semidefinite bound on a quadratic one."""
+def formulate(
+    problem: Problem, retired: Container[int] = (), *, every_product: bool = False
+) -> Formulation:
+    """Restate a real problem, but for the inequalities at the positions ``retired``.
+
+    ``every_product`` is for a semidefinite bound on a quadratic problem.
+    """
     columns = ColumnBuilder(problem.variables)
     constraints = {
         (is_equality, k): c.polynomial.exact()
         for is_equality, kind in ((False, problem.inequalities), (True, problem.equalities))
         for k, c in enumerate(kind)
-        if not c.error
+        if not c.error and (is_equality or k not in retired)
     }
     cost, sources, eliminated = _without_epigraphs(problem, constraints)
 

@@ -36,7 +36,7 @@ class _Account:
 
 
 class Points:
-    """``effort`` is the modelled time of the local searches. Dives count in the linear program's."""
+    """``effort`` is the modelled time of local searches. Dives count in the linear program's."""
 
     def __init__(
         self, formulation: Formulation, bounds: LinearBounds, incumbent: Incumbent
