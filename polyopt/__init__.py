@@ -10,6 +10,8 @@ moved.install()
 # Names load on first use: start-up stays short, and the verifier runs without any solver loaded.
 _MODULES = {
     "polyopt.algebra.polynomial": ("Polynomial",),
+    "polyopt.algebra.rounding": ("outward",),
+    "polyopt.prover.weights": ("constraint_weights",),
     "polyopt.modelling.certificate": ("Certificate",),
     "polyopt.errors": (
         "InputError",
@@ -47,6 +49,7 @@ __all__ = sorted(_HOME)
 
 if TYPE_CHECKING:
     from polyopt.algebra.polynomial import Polynomial as Polynomial
+    from polyopt.algebra.rounding import outward as outward
     from polyopt.duality.dual import DualSolution as DualSolution
     from polyopt.duality.dual import solve_dual as solve_dual
     from polyopt.duality.point import certify_point as certify_point
@@ -74,6 +77,7 @@ if TYPE_CHECKING:
     from polyopt.problem import Inequality as Inequality
     from polyopt.problem import MatrixInequality as MatrixInequality
     from polyopt.problem import Variable as Variable
+    from polyopt.prover.weights import constraint_weights as constraint_weights
     from polyopt.result import Progress as Progress
     from polyopt.result import Result as Result
     from polyopt.result import Status as Status

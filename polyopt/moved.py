@@ -6,6 +6,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
+__all__ = ["redirect"]
+
 # A package that moved takes its modules along.
 MODULES = {
     "polyopt.certificate.exact": "polyopt.prover.exact",
@@ -89,6 +91,11 @@ def _with_moved_names(spec: Any) -> Any:
 
     spec.loader.exec_module = execute_with_names
     return spec
+
+
+def redirect(modules: dict[str, str]) -> None:
+    """Keep a front end's earlier import paths too, given the module that each stands for."""
+    MODULES.update(modules)
 
 
 def install() -> None:

@@ -15,7 +15,7 @@ import polyopt
 
 ROOT = Path(__file__).parents[1]
 # The modules of the engine that front ends may import besides the package itself.
-PUBLIC_MODULES = ("polyopt", "polyopt.files", "polyopt.runtime", "polyopt.sdp")
+PUBLIC_MODULES = ("polyopt", "polyopt.files", "polyopt.moved", "polyopt.runtime", "polyopt.sdp")
 
 
 def names_used(package):
