@@ -3,6 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from opf_frontend import moved
+from polyopt.moved import redirect
+
+redirect(moved.MODULES)
+
 # Names load on first use, so that a command imports only what it needs.
 _MODULES = {
     "opf_frontend.formats.loading": ("load",),
@@ -19,12 +24,12 @@ _MODULES = {
         "PolynomialCost",
     ),
     "opf_frontend.formulation": ("Formulation", "formulate"),
-    "opf_frontend.dispatch": ("Dispatch",),
+    "opf_frontend.network.dispatch": ("Dispatch",),
     "opf_frontend.result": ("Result",),
     "opf_frontend.certification": ("certify",),
-    "opf_frontend.verification": ("Claim", "verify"),
-    "opf_frontend.checking": ("Check", "check"),
-    "opf_frontend.diagnosis": ("Diagnosis", "diagnose"),
+    "opf_frontend.certification.verification": ("Claim", "verify"),
+    "opf_frontend.certification.checking": ("Check", "check"),
+    "opf_frontend.certification.diagnosis": ("Diagnosis", "diagnose"),
     "opf_frontend.report.figures": (
         "plot_bounds",
         "plot_convergence",
@@ -44,11 +49,12 @@ __all__ = sorted(_HOME)
 
 if TYPE_CHECKING:
     from opf_frontend.certification import certify as certify
-    from opf_frontend.checking import Check as Check
-    from opf_frontend.checking import check as check
-    from opf_frontend.diagnosis import Diagnosis as Diagnosis
-    from opf_frontend.diagnosis import diagnose as diagnose
-    from opf_frontend.dispatch import Dispatch as Dispatch
+    from opf_frontend.certification.checking import Check as Check
+    from opf_frontend.certification.checking import check as check
+    from opf_frontend.certification.diagnosis import Diagnosis as Diagnosis
+    from opf_frontend.certification.diagnosis import diagnose as diagnose
+    from opf_frontend.certification.verification import Claim as Claim
+    from opf_frontend.certification.verification import verify as verify
     from opf_frontend.formats.loading import load as load
     from opf_frontend.formats.pandapower.results import write_results as write_results
     from opf_frontend.formats.writing import save_case as save_case
@@ -63,6 +69,7 @@ if TYPE_CHECKING:
     from opf_frontend.network import Network as Network
     from opf_frontend.network import PiecewiseLinearCost as PiecewiseLinearCost
     from opf_frontend.network import PolynomialCost as PolynomialCost
+    from opf_frontend.network.dispatch import Dispatch as Dispatch
     from opf_frontend.report.figures import plot_bounds as plot_bounds
     from opf_frontend.report.figures import plot_convergence as plot_convergence
     from opf_frontend.report.figures import plot_network as plot_network
@@ -77,8 +84,6 @@ if TYPE_CHECKING:
     from opf_frontend.studies.records import Study as Study
     from opf_frontend.studies.running import sweep as sweep
     from opf_frontend.studies.scenarios import Scenarios as Scenarios
-    from opf_frontend.verification import Claim as Claim
-    from opf_frontend.verification import verify as verify
 
 
 def __getattr__(name: str) -> Any:

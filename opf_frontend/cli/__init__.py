@@ -1,7 +1,8 @@
 """The ``opf`` command.
 
 Each subcommand is a module of this package with a one-line docstring, ``configure(parser)`` and
-``run(arguments) -> exit status``. It imports solvers only inside ``run``.
+``run(arguments) -> exit status``. It imports solvers only inside ``run``. ``arguments.budget`` is
+the time limit, which runs from before the case is read.
 """
 
 import argparse
@@ -9,11 +10,13 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from importlib.metadata import version
 
 from opf_frontend.text import printable
 from polyopt import InputError, PolyoptError, VerificationError
+from polyopt.runtime import Budget, interruptible, output_reserved, thread_limit
 
 _COMMANDS = ("certify", "verify", "check", "diagnose", "sweep", "resistive")
 
@@ -33,8 +36,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.configure(command)
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
+    threads = getattr(arguments, "threads", None)
     try:
-        return arguments.run(arguments)
+        is_json = getattr(arguments, "json", False)
+        with output_reserved() if is_json else nullcontext(), interruptible():
+            arguments.budget = Budget.checked(getattr(arguments, "time_limit", None))
+            with thread_limit(threads) if threads is not None else nullcontext():
+                return arguments.run(arguments)
     except VerificationError as error:
         return _fail(f"not verified: {error}", 1)
     except PolyoptError as error:

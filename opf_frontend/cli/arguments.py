@@ -13,7 +13,7 @@ from opf_frontend.cli.paths import folder_destination
 from opf_frontend.cli.paths import protect_case as protect_case
 from opf_frontend.options import FORMS, OBJECTIVES
 from opf_frontend.text import printable
-from polyopt.files import write_output
+from polyopt.runtime import interrupts_held, print_reserved
 
 if TYPE_CHECKING:
     from opf_frontend.result import Result
@@ -53,7 +53,7 @@ def network(arguments: Namespace) -> opf.Network:
 def add_options(parser: ArgumentParser, *, form: bool = False) -> None:
     group = parser.add_argument_group("the problem")
     group.add_argument(
-        "--objective", choices=OBJECTIVES, help="what to minimize (default: cost, or a given plan)"
+        "--objective", choices=OBJECTIVES, help="what to optimize (default: cost, or a given plan)"
     )
     group.add_argument(
         "--plan",
@@ -71,6 +71,14 @@ def add_options(parser: ArgumentParser, *, form: bool = False) -> None:
         metavar="R",
         help="give lossless branches this resistance in p.u., such as 1e-5",
     )
+    group.add_argument(
+        "--controls", metavar="KINDS", help="free some of taps, shifters and shunts, with commas"
+    )
+    group.add_argument(
+        "--secure",
+        metavar="OUTAGES",
+        help="survive these outages, such as 7,4-5,gen:2 or branches, or those listed in a file",
+    )
     parser.set_defaults(form="complex")
     if form:
         group.add_argument("--form", choices=FORMS, help="the polynomials (default: complex)")
@@ -79,8 +87,10 @@ def add_options(parser: ArgumentParser, *, form: bool = False) -> None:
 def options(arguments: Namespace) -> dict[str, Any]:
     """Return the keywords of `Options`."""
     names = ("plan", "oversatisfaction", "added_resistance", "form")
-    objective = arguments.objective or ("plan" if arguments.plan else "cost")
-    return {"objective": objective, **{name: getattr(arguments, name) for name in names}}
+    chosen = {name: getattr(arguments, name) for name in names}
+    objective = arguments.objective or (arguments.plan and "plan")
+    given = {"objective": objective, "controls": arguments.controls, "secure": arguments.secure}
+    return chosen | {name: value for name, value in given.items() if value}
 
 
 def _plan(text: str) -> dict[int, float]:
@@ -120,6 +130,9 @@ def add_solver(parser: Any) -> None:
         metavar="NAME",
         help="auto (default), ipm, clarabel, scs, cvxpy or cvxpy:NAME",
     )
+    parser.add_argument(
+        "--threads", type=int, metavar="N", help="the most cores to use, workers included"
+    )
 
 
 def search(arguments: Namespace) -> dict[str, Any]:
@@ -152,7 +165,13 @@ def add_output(parser: ArgumentParser) -> None:
 
 def finish(arguments: Namespace, result: Result, data: dict[str, Any], text: str) -> int:
     """Print an answer, write the files that were asked for, and return the exit status."""
-    write_output(json.dumps(data, allow_nan=False) if arguments.json else text)
+    with interrupts_held():
+        print_reserved(json.dumps(data, allow_nan=False) if arguments.json else text)
+        _save(arguments, result)
+    return 1 if result.status == "unknown" else 0
+
+
+def _save(arguments: Namespace, result: Result) -> None:
     remarks = []
     if arguments.certificate and result.certificate is not None:
         result.certificate.save(arguments.certificate)
@@ -166,4 +185,3 @@ def finish(arguments: Namespace, result: Result, data: dict[str, Any], text: str
         remarks.append("there is no dispatch to save")
     for remark in remarks:
         print(printable(f"opf: {remark}"), file=sys.stderr)
-    return 1 if result.status == "unknown" else 0

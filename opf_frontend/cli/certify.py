@@ -25,6 +25,7 @@ def run(arguments: Namespace) -> int:
     network = shared.network(arguments)
     settings = {**shared.search(arguments), **shared.options(arguments)}
     with on_scheduler(arguments.scheduler) as executor:
+        settings["time_limit"] = arguments.budget.time_limit
         result = opf.certify(network, executor=executor, **settings)
     tables = terminal.dispatch_tables(result, arguments.full)
     text = terminal.paragraphs(terminal.summary(result), tables)

@@ -32,8 +32,10 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     shared.protect_case(arguments)
+    network = shared.network(arguments)
     settings = {**shared.search(arguments), **shared.options(arguments)}
-    check = opf.check(shared.network(arguments), tolerance=arguments.tolerance, **settings)
+    settings["time_limit"] = arguments.budget.time_limit
+    check = opf.check(network, tolerance=arguments.tolerance, **settings)
     return shared.finish(arguments, check.result, check.as_json(), _text(check, arguments.full))
 
 

@@ -22,8 +22,10 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     shared.protect_case(arguments)
-    settings = {name: getattr(arguments, name) for name in ("gap", "time_limit", "solver")}
-    diagnosis = opf.diagnose(shared.network(arguments), **settings, **shared.options(arguments))
+    network = shared.network(arguments)
+    settings = {name: getattr(arguments, name) for name in ("gap", "solver")}
+    settings["time_limit"] = arguments.budget.time_limit
+    diagnosis = opf.diagnose(network, **settings, **shared.options(arguments))
     text = terminal.paragraphs(terminal.summary(diagnosis.result), _text(diagnosis, arguments.full))
     return shared.finish(arguments, diagnosis.result, diagnosis.as_json(), text)
 

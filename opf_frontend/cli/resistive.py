@@ -10,7 +10,7 @@ import opf_frontend as opf
 from opf_frontend.cli import arguments as shared
 from opf_frontend.report import terminal
 from polyopt import InputError
-from polyopt.files import write_output
+from polyopt.runtime import print_reserved
 
 _SETTINGS = ("gap", "time_limit", "solver", "max_rounds", "step", "delay", "message_loss", "seed")
 
@@ -73,7 +73,7 @@ def run(arguments: Namespace) -> int:
     settings = {name: x for name in _SETTINGS if (x := getattr(arguments, name)) is not None}
     result = opf.solve_resistive(_network(arguments), method=arguments.method, **settings)
     data = result.as_json()
-    write_output(
+    print_reserved(
         json.dumps(data, allow_nan=False) if arguments.json else _text(result, arguments.full)
     )
     if arguments.certificate and result.certificate is not None:

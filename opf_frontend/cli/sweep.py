@@ -12,7 +12,7 @@ import opf_frontend as opf
 from opf_frontend.cli import arguments as shared
 from opf_frontend.report import terminal
 from polyopt import InputError
-from polyopt.files import write_output
+from polyopt.runtime import print_reserved
 
 _MOST_VALUES = 100_000
 
@@ -81,7 +81,7 @@ def run(arguments: Namespace) -> int:
             **shared.search(arguments),
             **shared.options(arguments),
         )
-    write_output(json.dumps(study.as_json()) if arguments.json else _text(study, arguments.out))
+    print_reserved(json.dumps(study.as_json()) if arguments.json else _text(study, arguments.out))
     if arguments.plot:
         save_chart(study_chart(study), arguments.plot)
     return int(any(row.status in ("unknown", "error") for row in study.rows))

@@ -8,7 +8,7 @@ import opf_frontend as opf
 from opf_frontend.cli import arguments as shared
 from opf_frontend.text import printable
 from polyopt import VerificationError
-from polyopt.files import write_output
+from polyopt.runtime import print_reserved
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -24,8 +24,8 @@ def run(arguments: Namespace) -> int:
         claim = opf.verify(network, arguments.certificate, **shared.options(arguments))
     except VerificationError as error:
         if arguments.json:
-            write_output(json.dumps({"version": 1, "verified": False, "message": str(error)}))
+            print_reserved(json.dumps({"version": 1, "verified": False, "message": str(error)}))
         raise
     data = {"version": 1, "verified": True, **asdict(claim)}
-    write_output(json.dumps(data) if arguments.json else printable(f"Verified. {claim}"))
+    print_reserved(json.dumps(data) if arguments.json else printable(f"Verified. {claim}"))
     return 0

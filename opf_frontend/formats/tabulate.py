@@ -9,7 +9,6 @@ from math import inf
 
 import numpy as np
 
-from opf_frontend.dispatch import surplus
 from opf_frontend.formats.matpower import (
     FLOW_LIMITS,
     ISOLATED,
@@ -19,6 +18,7 @@ from opf_frontend.formats.matpower import (
     read_cost,
 )
 from opf_frontend.network import Branch, Bus, Cost, DcLine, Generator, Network, PolynomialCost
+from opf_frontend.network.dispatch import surplus
 from opf_frontend.network.tables import BranchColumn as Br
 from opf_frontend.network.tables import BusColumn as Bu
 from opf_frontend.network.tables import CaseTables, Matrix

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from opf_frontend.formulation import ranges
-from opf_frontend.formulation.branches import Entries, reactive
+from opf_frontend.formulation.circuit import Circuit
 from opf_frontend.formulation.costs import add_cost, composed
 from opf_frontend.formulation.draft import Draft
-from opf_frontend.formulation.outputs import Output, Side, outputs_of, pooled
-from opf_frontend.network import Network
+from opf_frontend.formulation.forms import Form, cleared
+from opf_frontend.formulation.loads import FACTOR
+from opf_frontend.formulation.outputs import Output, Place, Side, pooled
+from opf_frontend.network import CapabilityCurve, Network
+from opf_frontend.network.decimals import Exact, exact
 from opf_frontend.options import Options
-from polyopt import Polynomial, Variable
+from polyopt import Polynomial
 
-Feeders = Mapping[tuple[Side, int], list[tuple[Output, float]]]
-_SIDES: tuple[Side, Side] = ("p", "q")
+Feeders = Mapping[Place, list[tuple[Output, Fraction]]]
+_DISPATCHED = ("pg", "qg", "dc")
 # A limit this many times beyond what a bus can reach only spoils the scaling.
 _FAR = 100.0
 
@@ -34,19 +36,19 @@ class Balance:
     bus: int
     demand: Polynomial
     pool: tuple[Output, ...]
-    slopes: tuple[float, ...]
+    slopes: tuple[Fraction, ...]
 
     def name(self, kind: str) -> str:
         """Return the name of the constraint ``balance``, ``supply_min`` or ``supply_max``."""
         return f"{self.side}_{kind}[{self.bus}]"
 
-    def price(self, demand: float, multipliers: Mapping[str, float]) -> float:
+    def price(self, demand: float, multipliers: Mapping[str, float], suffix: str = "") -> float:
         """Return the change of the cost per unit of load."""
         equal, low, high = (
-            multipliers.get(self.name(kind), 0.0)
+            multipliers.get(self.name(kind) + suffix, 0.0)
             for kind in ("balance", "supply_min", "supply_max")
         )
-        marginal = sum(k * c * demand ** (k - 1) for k, c in enumerate(self.slopes, 1))
+        marginal = sum(k * float(c) * demand ** (k - 1) for k, c in enumerate(self.slopes, 1))
         return marginal - equal - low + high
 
 
@@ -59,94 +61,98 @@ class Supply:
     fixed: tuple[Output, ...]
 
 
-def add_buses(draft: Draft, network: Network, options: Options) -> Supply:
-    """Add the voltages, the outputs with their limits and costs, and the balances."""
-    base, spills = network.base_mva, options.oversatisfaction
-    outputs, loads = outputs_of(network), _loads(network)
-    feeders: Feeders = {key: [] for key in loads}
+def feeders_of(outputs: Sequence[Output], loads: Mapping[Place, Fraction]) -> Feeders:
+    feeders: Feeders = {place: [] for place in loads}
     for output in outputs:
-        for k, weight in output.feeds:
-            feeders[output.side, k].append((output, weight))
-    reach, entries = _add_voltages(draft, network, feeders, loads)
+        for place, weight in output.feeds:
+            feeders[place].append((output, weight))
+    return feeders
 
-    degree = 2 if options.form == "josz" else 1
+
+def spare_ranges(
+    feeders: Feeders, loads: Mapping[Place, Fraction], spills: bool
+) -> dict[Place, tuple[Exact, Exact]]:
+    """Return the range of what each balance has left to send."""
+    spare: dict[Place, tuple[Exact, Exact]] = {}
+    for place, feeding in feeders.items():
+        low: Exact = -loads[place]
+        high = low
+        if feeding:
+            least, most = ranges.supply_range(feeding)
+            low, high = low + least, high + most
+        spare[place] = -math.inf if spills else low, high
+    return spare
+
+
+def add_supply(
+    draft: Draft,
+    network: Network,
+    options: Options,
+    circuit: Circuit,
+    outputs: Sequence[Output],
+    loads: Mapping[Place, Fraction],
+) -> Supply:
+    """Add the outputs with their limits and costs, and the balances."""
+    spills, degree = options.oversatisfaction, 2 if options.form == "josz" else 1
+    feeders = feeders_of(outputs, loads)
+    if outputs and outputs[0].field == FACTOR:  # The other ranges follow from this one.
+        _, most = _range(outputs[0], feeders, loads, circuit.reach, spills)
+        outputs = [
+            replace(outputs[0], upper=most if most == math.inf else Fraction(most)),
+            *outputs[1:],
+        ]
+        feeders = feeders_of(outputs, loads)
     pools = {
-        key: pooled([o for o, _ in feeding if not o.is_fixed], base, degree, spills)
-        for key, feeding in feeders.items()
+        place: pooled(
+            [o for o, _ in feeding if o.field.startswith(_DISPATCHED) and not o.is_fixed],
+            place[0],
+            degree,
+            spills,
+        )
+        for place, feeding in feeders.items()
     }
     in_pool = {o.name for pool, _ in pools.values() for o in pool}
-    values, variables = {}, []
+    values, variables, fixed = {}, [], []
     for output in outputs:
         if output.name in in_pool:
-            constant = (output.coefficients(base) or (0.0,))[0]
-            draft.terms.append(Polynomial.constant(constant))
+            draft.terms.append(Polynomial.constant(output.cost.coefficients[0]))
         elif output.is_fixed:
-            values[output.name] = Polynomial.constant(float(output.lower))
-            if output.cost is not None:
-                draft.terms.append(Polynomial.constant(output.cost.at_mw(output.lower * base)))
+            fixed.append(output)
+            values[output.name] = Polynomial.constant(output.lower)
+            draft.terms.append(Polynomial.constant(output.cost.at(Fraction(output.lower))))
         else:
-            index = draft.add_real(output.name, *_range(output, feeders, loads, reach, spills))
+            limits = _range(output, feeders, loads, circuit.reach, spills)
+            index = draft.add_real(output.name, *limits)
             values[output.name] = Polynomial.variable(index)
             variables.append((output, index))
-            add_cost(draft, output, index, base)
+            add_cost(draft, output.cost, index)
     _add_couplings(draft, network, values)
 
     balances = []
-    for (side, k), (pool, slopes) in pools.items():
-        parts = [values[o.name] * -w for o, w in feeders[side, k] if o.name in values]
-        sent = entries[k] if side == "p" else reactive(entries[k])
-        demand = Polynomial.sum([Polynomial.hermitian(sent, loads[side, k]), *parts])
-        balances.append(Balance(side, network.buses[k].id, demand, tuple(pool), slopes))
-        far = math.inf if parts else _FAR * (1 + reach[k] + abs(loads[side, k]))
-        _add_balance(draft, balances[-1], spills, far)
-    return Supply(tuple(balances), tuple(variables), tuple(o for o in outputs if o.is_fixed))
-
-
-def _loads(network: Network) -> dict[tuple[Side, int], float]:
-    loads = {
-        (side, k): float(load)
-        for k, bus in enumerate(network.buses)
-        for side, load in zip(_SIDES, (bus.pd_pu, bus.qd_pu), strict=True)
-    }
-    for line in network.dc_lines:
-        loads["p", network.bus_index[line.to_bus]] += line.loss0_pu
-    return loads
-
-
-def _add_voltages(
-    draft: Draft, network: Network, feeders: Feeders, loads: Mapping[tuple[Side, int], float]
-) -> tuple[list[float], list[Entries]]:
-    """Add the voltages. Return each bus's greatest injection, and that injection's entries."""
-    admittance, positions = network.admittance_matrix(), range(len(network.buses))
-    most_p, most_q = (
-        np.array([ranges.supply_range(feeders[side, k])[1] - loads[side, k] for k in positions])
-        for side in _SIDES
-    )
-    vmax = np.array([bus.vmax_pu for bus in network.buses], dtype=float)
-    vmax = ranges.voltage_ceilings(admittance, vmax, most_p, most_q)
-    for bus, ceiling in zip(network.buses, vmax.tolist(), strict=True):
-        floor = float(bus.vmin_pu)
-        draft.variables.append(Variable.complex(f"v[{bus.id}]", floor, max(floor, ceiling)))
-    entries: list[Entries] = [[] for _ in positions]
-    table = admittance.tocoo()
-    for i, j, y in zip(table.row.tolist(), table.col.tolist(), table.data.tolist(), strict=True):
-        entries[i].append((i, j, y.conjugate()))
-    return ranges.injection_reach(admittance, vmax).tolist(), entries
+    for place, (pool, slopes) in pools.items():
+        (side, k), sent, load = place, circuit.sent[place], loads[place]
+        parts = [values[o.name] * -w for o, w in feeders[place] if o.name in values]
+        demand = Polynomial.sum([sent.polynomial, Polynomial.constant(load), *parts])
+        balances.append(balance := Balance(side, network.buses[k].id, demand, tuple(pool), slopes))
+        far = math.inf if parts or not pool else _FAR * (1 + circuit.reach[k] + abs(float(load)))
+        _add_balance(draft, balance, sent.error, spills, far)
+        if any(slopes):
+            _add_pooled_cost(draft, balance, sent)
+    return Supply(tuple(balances), tuple(variables), tuple(fixed))
 
 
 def _range(
     output: Output,
     feeders: Feeders,
-    loads: Mapping[tuple[Side, int], float],
+    loads: Mapping[Place, Fraction],
     reach: list[float],
     spills: bool,
-) -> tuple[float, float]:
+) -> tuple[Exact, Exact]:
     """Return the output's own limits, narrowed to what its buses can take."""
-    low, high = float(output.lower), float(output.upper)
-    for k, weight in output.feeds:
-        key = (output.side, k)
-        others = ranges.supply_range([pair for pair in feeders[key] if pair[0] is not output])
-        least, most = ranges.implied_range(weight, others, loads[key], reach[k], spills)
+    low, high = output.lower, output.upper
+    for place, weight in output.feeds:
+        others = ranges.supply_range([pair for pair in feeders[place] if pair[0] is not output])
+        least, most = ranges.implied_range(weight, others, loads[place], reach[place[1]], spills)
         # Ranges that do not meet make the case infeasible; the balance is left to show it.
         low, high = max(low, min(least, high - 1)), min(high, max(most, low + 1))
     return low, high
@@ -158,23 +164,43 @@ def _add_couplings(draft: Draft, network: Network, values: Mapping[str, Polynomi
             continue
         p, q = values[f"pg[{unit.row}]"], values[f"qg[{unit.row}]"]
         if unit.q_per_p is not None:
-            draft.require_zero(q - p * float(unit.q_per_p), f"power_factor[{unit.row}]")
+            draft.require_zero(cleared(q - p * exact(unit.q_per_p)), f"power_factor[{unit.row}]")
         if unit.capability is not None:
-            for edge, (a, b, c) in zip(("max", "min"), unit.capability.half_planes(), strict=True):
-                draft.require_nonnegative(c - p * a - q * b, f"capability_{edge}[{unit.row}]")
+            for edge, room in zip(("max", "min"), _edges(unit.capability, p, q), strict=True):
+                draft.require_nonnegative(room, f"capability_{edge}[{unit.row}]")
 
 
-def _add_balance(draft: Draft, balance: Balance, spills: bool, far: float) -> None:
+def _edges(curve: CapabilityCurve, p: Polynomial, q: Polynomial) -> list[Polynomial]:
+    """Return the distances from the lines of `CapabilityCurve.half_planes`, with exact zeros."""
+    p1, p2, edges = exact(curve.p1_pu), exact(curve.p2_pu), []
+    for sign, ends in (
+        (1, (curve.q1max_pu, curve.q2max_pu)),
+        (-1, (curve.q1min_pu, curve.q2min_pu)),
+    ):
+        q1, q2 = map(exact, ends)
+        scale = Fraction(sign / math.sqrt((q1 - q2) ** 2 + (p2 - p1) ** 2))
+        edges.append(((p1 - p) * (q1 - q2) + (q1 - q) * (p2 - p1)) * scale)
+    return edges
+
+
+def _add_balance(draft: Draft, balance: Balance, error: float, spills: bool, far: float) -> None:
     demand = balance.demand
-    low, high = ranges.supply_range([(output, 1.0) for output in balance.pool])
-    if low == high and not spills:
-        draft.require_zero(demand - low, balance.name("balance"))
-    else:
-        if low > -far and not spills:
-            draft.require_nonnegative(demand - low, balance.name("supply_min"))
-        if high < far:
-            draft.require_nonnegative(high - demand, balance.name("supply_max"))
-    if len(balance.slopes) > 1:
-        draft.terms.append(composed((0.0, *balance.slopes), demand))
-    elif balance.slopes[0]:
-        draft.terms.append(demand * balance.slopes[0])
+    low, high = ranges.supply_range([(output, Fraction(1)) for output in balance.pool])
+    if not (balance.pool or spills):
+        draft.require_zero(demand, balance.name("balance"), error)
+        return
+    if low > -far and not spills:
+        draft.require_nonnegative(demand - low, balance.name("supply_min"), error)
+    if high < far:
+        draft.require_nonnegative(high - demand, balance.name("supply_max"), error)
+
+
+def _add_pooled_cost(draft: Draft, balance: Balance, sent: Form) -> None:
+    draft.terms.append(composed((Fraction(0), *balance.slopes), balance.demand))
+    if not sent.error:
+        return
+    slope = abs(float(balance.slopes[0]))
+    if len(balance.slopes) > 1:  # The demand is then what the bus sends, plus a constant.
+        largest = sent.size + sent.error + abs(float(balance.demand.terms.get((), 0)))
+        slope += 2 * abs(float(balance.slopes[1])) * largest
+    draft.cost_error += draft.allowance(slope * sent.error * (1 + 1e-9))

@@ -6,29 +6,30 @@ from fractions import Fraction
 from functools import partial
 from itertools import product
 
+import numpy as np
+
 from opf_frontend.formulation.draft import Draft
-from opf_frontend.formulation.outputs import Output
-from opf_frontend.network import PiecewiseLinearCost
+from opf_frontend.formulation.forms import cleared
+from opf_frontend.formulation.outputs import Curve
 from polyopt import Cone, Polynomial
 
 # Powers lie in [0, 1]. Their ranges are a little wider, so as not to bind along with the output's.
 _MARGIN = Fraction(1, 64)
 
 
-def composed(coefficients: Sequence[float], argument: Polynomial) -> Polynomial:
+def composed(coefficients: Sequence[Fraction], argument: Polynomial) -> Polynomial:
     """Return the sum of ``coefficients[k] * argument**k``, without rounding."""
     total, argument = Polynomial(), argument.exact()
     for coefficient in reversed(coefficients):
-        total = total * argument + Fraction(coefficient)
+        total = total * argument + coefficient
     return total
 
 
-def add_cost(draft: Draft, output: Output, index: int, base_mva: float) -> None:
+def add_cost(draft: Draft, cost: Curve, index: int) -> None:
     """Add the cost of an output that is the variable ``index``."""
-    coefficients, variable = output.coefficients(base_mva), draft.variables[index]
-    if coefficients is None:
-        assert isinstance(output.cost, PiecewiseLinearCost)
-        _add_epigraph(draft, index, output.cost.lines_pu(base_mva))
+    coefficients, variable = cost.coefficients, draft.variables[index]
+    if cost.lines:
+        _add_epigraph(draft, index, cost.lines)
     elif len(coefficients) > 3 and (variable.lower, variable.upper) != (None, None):
         _add_powers(draft, index, coefficients)
     else:
@@ -36,26 +37,28 @@ def add_cost(draft: Draft, output: Output, index: int, base_mva: float) -> None:
         draft.terms += [x**k * c for k, c in enumerate(coefficients)]
 
 
-def _add_epigraph(draft: Draft, index: int, lines: Sequence[tuple[float, float]]) -> None:
+def _add_epigraph(draft: Draft, index: int, lines: Sequence[tuple[Fraction, Fraction]]) -> None:
     """Minimize a variable that lies above every line, in units of the steepest slope."""
     source = draft.variables[index]
-    scale = math.ldexp(1.0, math.frexp(max(abs(slope) for slope, _ in lines))[1])
-    lines = [(slope / scale, intercept / scale) for slope, intercept in dict.fromkeys(lines)]
+    scale = Fraction(2) ** math.frexp(max(abs(slope) for slope, _ in lines))[1]
+    lines = [(slope / scale, intercept / scale) for slope, intercept in lines]
     low = high = None
     if source.lower is not None and source.upper is not None:
-        ends = [[a * float(x) + b for x in (source.lower, source.upper)] for a, b in lines]
+        ends = [[float(a * x + b) for x in (source.lower, source.upper)] for a, b in lines]
         low, high = max(map(min, ends)), max(map(max, ends))
         margin = (high - low) / 16 + 1e-6 * (1 + abs(low) + abs(high))
         low, high = low - margin, high + margin
     epigraph = draft.add_real(f"cost_{source.name}", low, high)
     x, height = Polynomial.variable(index), Polynomial.variable(epigraph)
     for k, (slope, intercept) in enumerate(lines, 1):
-        draft.require_nonnegative(height - x * slope - intercept, f"segment{k}_{source.name}")
+        draft.require_nonnegative(
+            cleared(height - x * slope - intercept), f"segment{k}_{source.name}"
+        )
     draft.terms.append(height * scale)
-    draft.derived.append((epigraph, index, lambda value: max(a * value + b for a, b in lines)))
+    draft.derived.append((epigraph, lambda point: max(a * point[index].real + b for a, b in lines)))
 
 
-def _add_powers(draft: Draft, index: int, coefficients: Sequence[float]) -> None:
+def _add_powers(draft: Draft, index: int, coefficients: Sequence[Fraction]) -> None:
     """Expand the cost in s >= 0, the distance from one end of the range, and lift s^3 and above.
 
     A power with a positive coefficient needs only a variable above it, which cones describe
@@ -81,7 +84,7 @@ def _add_powers(draft: Draft, index: int, coefficients: Sequence[float]) -> None
         for k in range(2, max(wanted, default=0) + 1):
             name = f"{kind}{k}_{source.name}"
             lifted = draft.add_real(name, -_MARGIN, 1 + _MARGIN if len(ends) == 2 else None)
-            draft.derived.append((lifted, index, partial(_power, float(end), float(step), k)))
+            draft.derived.append((lifted, partial(_power, index, float(end), float(step), k)))
             powers.append(Polynomial.variable(lifted))
             low, middle, high = powers[-3:]
             if kind == "above":  # middle^2 <= low * high
@@ -91,5 +94,5 @@ def _add_powers(draft: Draft, index: int, coefficients: Sequence[float]) -> None
         draft.terms += [powers[k] * c for k, c in wanted.items()]
 
 
-def _power(end: float, step: float, exponent: int, value: float) -> float:
-    return ((value - end) / step) ** exponent
+def _power(index: int, end: float, step: float, exponent: int, point: np.ndarray) -> float:
+    return ((point[index].real - end) / step) ** exponent

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from opf_frontend.network import Network
+from opf_frontend.network.decimals import exact
 from polyopt import Equality, Inequality, Polynomial, Problem, Variable
 
 
@@ -24,8 +25,8 @@ def real_problem(problem: Problem, network: Network) -> Problem:
         return polynomial.exact().substitute(images)
 
     constraints: list[Equality | Inequality] = [
-        *(Equality(restated(c.polynomial), c.name) for c in problem.equalities),
-        *(Inequality(restated(c.polynomial), c.name) for c in problem.inequalities),
+        *(Equality(restated(c.polynomial), c.name, c.error) for c in problem.equalities),
+        *(Inequality(restated(c.polynomial), c.name, c.error) for c in problem.inequalities),
     ]
     for cone in problem.cones:
         squares = Polynomial.sum(restated(part) ** 2 for part in cone.components)
@@ -43,9 +44,9 @@ def real_problem(problem: Problem, network: Network) -> Problem:
         constraints.append(Inequality(sum(ceilings) - Polynomial.sum(squares_of), "ball"))
 
     last = network.buses[-1]
-    constraints.append(Inequality(real[n - 1] - float(last.vmin_pu), f"vm_min[{last.id}]"))
+    constraints.append(Inequality(real[n - 1] - exact(last.vmin_pu), f"vm_min[{last.id}]"))
     if last.vmax_pu < math.inf:
-        constraints.append(Inequality(float(last.vmax_pu) - real[n - 1], f"vm_max[{last.id}]"))
+        constraints.append(Inequality(exact(last.vmax_pu) - real[n - 1], f"vm_max[{last.id}]"))
 
     # Ranges on these variables would strengthen the paper's relaxations. Proofs derive their own.
     names = [*(f"re_v[{bus}]" for bus in ids), *(f"im_v[{bus}]" for bus in ids[:-1])]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from opf_frontend.network.decimals import Quotient
 from polyopt import InputError
 
 MAX_DEGREE = 20
@@ -94,7 +95,7 @@ Cost = PolynomialCost | PiecewiseLinearCost
 
 def _finite(values: Iterable[float]) -> list[float]:
     try:
-        numbers = [float(value) for value in values]
+        numbers = [value if isinstance(value, Quotient) else float(value) for value in values]
     except (TypeError, ValueError, OverflowError):
         raise InputError("a cost takes real numbers") from None
     if not all(map(math.isfinite, numbers)):

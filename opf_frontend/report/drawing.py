@@ -14,7 +14,7 @@ from opf_frontend.report.layers import Layer, price_unit
 from opf_frontend.report.layout import bus_positions, spread
 
 if TYPE_CHECKING:
-    from opf_frontend.diagnosis import Diagnosis
+    from opf_frontend.certification.diagnosis import Diagnosis
     from opf_frontend.result import Result
 
 _WIDTH, _MARGIN = 1000, 40

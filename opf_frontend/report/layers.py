@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from opf_frontend.diagnosis import Diagnosis
+    from opf_frontend.certification.diagnosis import Diagnosis
     from opf_frontend.result import Result
 
 _DIVERGING = ("#2166ac", "#74add1", "#f3efe0", "#f4a261", "#c1272d")

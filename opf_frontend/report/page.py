@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from importlib.resources import files
 
+from opf_frontend.certification.diagnosis import Diagnosis, diagnose
 from opf_frontend.charts.svg import chart_svg, escape
-from opf_frontend.diagnosis import Diagnosis, diagnose
 from opf_frontend.report.chart import bounds_chart
 from opf_frontend.report.drawing import limit_name, network_svg
 from opf_frontend.report.layers import NOTICEABLE, Layer, layers, price_unit
@@ -50,6 +50,8 @@ def diagnosis_for(result: Result, given: Diagnosis | bool) -> Diagnosis | None:
         if given.result.network != result.network:
             raise InputError("the diagnosis is of another network than the result")
         return given
+    if result.options.controls or result.options.secure:
+        return None
     if not given or result.status != Status.OPTIMAL and result.status != Status.GAP:
         return None
     options = {**vars(result.options), "form": "complex"}

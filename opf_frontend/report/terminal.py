@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+from opf_frontend.text import fixed
 from opf_frontend.text import number as number
 from opf_frontend.text import printable as printable
 
 if TYPE_CHECKING:
+    from opf_frontend.network.limits import Limit
     from opf_frontend.result import Result
 
 # Longer tables are cut to this many rows unless all are asked for.
@@ -36,15 +38,42 @@ def paragraphs(*parts: str) -> str:
     return printable("\n\n".join(part for part in parts if part))
 
 
+class Side(NamedTuple):
+    label: str
+    text: str
+
+
+def sides(result: Result) -> tuple[Side, Side]:
+    """Return the dispatch's figure and the bound, which is rounded so that it still holds."""
+    value, bound, unit = result.upper_bound, result.lower_bound, result.options.unit
+    if result.options.objective == "loadability":
+        return (
+            Side("loadability", "" if value is None else f"{-value:z.6f} {unit}"),
+            Side("upper bound", "" if bound is None else f"{fixed(-bound, True, 6)} {unit}"),
+        )
+    label = "load to drop" if result.options.objective == "shed" else "best dispatch"
+    return (
+        Side(label, "" if value is None else f"{value:z.4f} {unit}"),
+        Side("lower bound", "" if bound is None else f"{fixed(bound, False, 4)} {unit}"),
+    )
+
+
+def limit_price(result: Result, limit: Limit) -> str:
+    """Return a limit's price with its unit, or nothing if it is unknown."""
+    if limit.price is None:
+        return ""
+    digits = ",.4f" if result.options.unit == "$/h" else ".4g"
+    return f"{round(limit.price, 9):z{digits}} {result.options.unit} per {limit.unit}"
+
+
 def summary(result: Result) -> str:
     """Return the verdict, the bounds and the notes."""
-    unit, pairs = result.options.unit, []
-    if result.upper_bound is not None:
+    pairs, (best, bound) = [], sides(result)
+    if best.text:
         checked = f"largest violation {result.max_violation:.1e} p.u."
-        pairs.append(("best dispatch", f"{result.upper_bound:z.4f} {unit} ({checked})"))
-    if result.lower_bound is not None:
-        proof = "proven" if result.proven else "not proven"
-        pairs.append(("lower bound", f"{result.lower_bound:z.4f} {unit} ({proof})"))
+        pairs.append((best.label, f"{best.text} ({'proven; ' * result.point_proven}{checked})"))
+    if bound.text:
+        pairs.append((bound.label, f"{bound.text} ({'not ' * (not result.proven)}proven)"))
     elif result.status == "infeasible":
         pairs.append(("no dispatch", "is feasible" + " (proven)" * result.proven))
     if result.gap is not None:
@@ -57,7 +86,7 @@ def summary(result: Result) -> str:
 
 
 def dispatch_tables(result: Result, full: bool) -> str:
-    """Return the generators, the buses, the DC lines and the binding limits."""
+    """Return the decisions, the buses and the binding limits; or else the limits that conflict."""
     unit = result.options.unit
     per = ("$/MWh", "$/MVArh") if unit == "$/h" else (f"{unit}/MW", f"{unit}/MVAr")
     generators = ((g.row, g.bus, f"{g.pg:z.2f}", f"{g.qg:z.2f}") for g in result.generators)
@@ -71,12 +100,36 @@ def dispatch_tables(result: Result, full: bool) -> str:
     )
     binding = (
         (limit.part, limit.number, limit.kind, f"{limit.limit:z.6g} {limit.unit}")
+        + (limit_price(result, limit) or "-", limit.outage or "-")[: 1 + bool(result.outages)]
         for limit in sorted(result.binding, key=lambda limit: limit.part)
+    )
+    limits = ("part", "number", "kind", "limit", "price", "outage")[: 5 + bool(result.outages)]
+    shed = (
+        (s.bus, f"{s.p:z.4f}", f"{s.q:z.4f}", f"{100 * s.fraction:.2f}")
+        for s in sorted(result.shed, key=lambda s: -s.p)
+    )
+    controls = (
+        (c.kind, c.number, *(f"{x:z.6g}" for x in (c.value, c.present, c.low, c.high)), c.unit)
+        + (c.steps or "-",)
+        for c in result.controls
+    )
+    settings = ("kind", "row or bus", "setting", "was", "from", "to", "unit", "steps")
+    outages = (
+        (o.name, "in the problem" if o.modelled else "by a power flow", f"{o.max_violation:.1e}")
+        for o in sorted(result.outages, key=lambda o: not o.modelled)
+    )
+    conflict = (
+        (c.part, c.number, c.kind, "-" if c.limit is None else f"{c.limit:z.6g} {c.unit}")
+        for c in (result.cause.limits if result.cause else ())
     )
     flows = ("sent MW", "delivered MW", "from MVAr", "to MVAr")
     return paragraphs(
+        table("Conflicting limits", limits[:4], conflict, full),
+        table("Load to drop", ("bus", "MW", "MVAr", "% of load"), shed, full),
+        table("Controls", settings, controls, full),
+        table("Outages survived", ("outage", "checked", "violation"), outages, full),
         table("Generators", ("row", "bus", "MW", "MVAr"), generators, full),
         table("Buses", ("bus", "|V| p.u.", "degrees", *per), buses, full),
         table("DC lines", ("row", "from", "to", *flows), lines, full),
-        table("Binding limits", ("part", "number", "kind", "limit"), binding, full),
+        table("Binding limits", limits, binding, full),
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 
 from opf_frontend.resistive.circuit import Circuit, State
 from opf_frontend.resistive.messages import LOST, run_rounds
+from polyopt.runtime import Budget
 
 # The run has converged when the optimality conditions hold to this many per unit.
 _TOLERANCE = 1e-9
@@ -52,7 +52,7 @@ class Snapshot(NamedTuple):
 
 
 def simulate(
-    circuit: Circuit, start: State, channel: Channel, step: float, rounds: int, deadline: float
+    circuit: Circuit, start: State, channel: Channel, step: float, rounds: int, budget: Budget
 ) -> Iterator[Snapshot]:
     """Yield the state at ever wider intervals, until it converges, runs away or meets a limit.
 
@@ -76,10 +76,10 @@ def simulate(
         converged = residual <= tolerance
         yield Snapshot(done, State(*map(np.copy, state)), residual, converged)
         tame = np.concatenate([state.lam, state.mu]).max() < _RUNAWAY
-        if converged or not tame or done >= rounds or time.monotonic() >= deadline:
+        if converged or not tame or done >= rounds or budget.is_spent:
             return
         goal = min(rounds, done + 1 + done // 16)
-        while done < goal and time.monotonic() < deadline:
+        while done < goal and not budget.is_spent:
             batch = min(goal - done, 1 + _DRAWS_AT_ONCE // (len(sender) + buses))
             ages, awake = channel.draw(rng, batch, len(sender), buses)
             run_rounds(tuple(circuit), links, tuple(state), post, ages, awake, done, gain)

@@ -54,7 +54,7 @@ def cone_program(circuit: Circuit, base_mva: float) -> Problem:
 
 
 def _linear(coefficients: dict[int, Fraction]) -> Polynomial:
-    return Polynomial({(4 * index,): c for index, c in coefficients.items()})
+    return Polynomial.sum(Polynomial.variable(index) * c for index, c in coefficients.items())
 
 
 def recover(circuit: Circuit, dual: polyopt.DualSolution, base_mva: float) -> tuple[State, float]:

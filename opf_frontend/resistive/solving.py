@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
@@ -12,13 +11,14 @@ from typing import Literal
 import numpy as np
 
 import polyopt
-from opf_frontend.limits import TOLERANCE
+from opf_frontend.network.limits import TOLERANCE
 from opf_frontend.resistive import socp
 from opf_frontend.resistive.circuit import Circuit, State
 from opf_frontend.resistive.network import ResistiveNetwork
 from opf_frontend.resistive.result import BusVoltage, Iterate, LineFlow, ResistiveResult
 from opf_frontend.resistive.uniqueness import is_unique
-from polyopt import InputError, Status
+from polyopt import InputError, Status, status_of
+from polyopt.runtime import Budget
 
 _METHODS = ("socp", "sync", "async")
 # The share of its rounds that a bus sits out in the asynchronous method.
@@ -52,7 +52,7 @@ def solve_resistive(
         message_loss: the probability that it never arrives.
         seed: of these events.
     """
-    began = time.monotonic()
+    budget = Budget.checked(time_limit)
     if not isinstance(network, ResistiveNetwork):
         raise InputError(
             f"expected a ResistiveNetwork, not {network!r:.60}; see ResistiveNetwork.from_network"
@@ -73,7 +73,7 @@ def solve_resistive(
     circuit, base = Circuit.of(network), float(network.base_mva)
     start = _start(circuit, prices)
     problem = socp.cone_program(circuit, base)
-    dual = polyopt.solve_dual(problem, solver=solver, time_limit=time_limit)
+    dual = polyopt.solve_dual(problem, solver=solver, time_limit=budget.time_limit)
     result = ResistiveResult(
         status=dual.result.status,
         method=method,
@@ -91,8 +91,7 @@ def solve_resistive(
         from opf_frontend.resistive.distributed import Channel, simulate
 
         channel = Channel(delay, message_loss, _IDLENESS, seed) if method == "async" else Channel()
-        deadline = math.inf if time_limit is None else began + time_limit
-        snapshots = list(simulate(circuit, start, channel, step, max_rounds, deadline))
+        snapshots = list(simulate(circuit, start, channel, step, max_rounds, budget))
         history = tuple(
             Iterate(s.round, base * float(circuit.losses(s.state[0]).sum()), s.residual, *s.state)
             for s in snapshots
@@ -101,7 +100,7 @@ def solve_resistive(
         state = snapshots[-1].state
     if state is not None and result.status != Status.INFEASIBLE:
         result = _judged(result, circuit, state, gap)
-    return replace(result, message=_message(result), seconds=time.monotonic() - began)
+    return replace(result, message=_message(result), seconds=budget.elapsed)
 
 
 def _start(circuit: Circuit, prices: tuple[Sequence[float], Sequence[float]] | None) -> State:
@@ -137,7 +136,7 @@ def _judged(result: ResistiveResult, circuit: Circuit, state: State, gap: float)
         buses=tuple(BusVoltage(int(bus.id), *values) for bus, values in buses),
         lines=tuple(LineFlow(e.row, int(e.from_bus), int(e.to_bus), *v) for e, v in lines),
     )
-    if result.gap is None or result.gap > gap:
+    if status_of(result.loss, result.lower_bound, gap) != Status.OPTIMAL:
         return result
     # Loose prices would make the test meaningless.
     unique = None if result.converged is False else is_unique(circuit, state)

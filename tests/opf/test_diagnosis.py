@@ -6,7 +6,7 @@ from support.networks import example, lavaei_low_system, planted_network
 from support.pypower_check import local_optimum, pypower_case
 
 import opf_frontend as opf
-from opf_frontend.diagnosis import recovery
+from opf_frontend.certification.diagnosis import recovery
 
 # Tables III and IV: |V|, angles, active and reactive loss, lambda, gamma, mu at bus 1.
 PRINTED = {

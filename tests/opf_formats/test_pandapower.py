@@ -6,7 +6,7 @@ import pandapower as pp
 import pytest
 
 import opf_frontend as opf
-from opf_frontend.dispatch import surplus, total_cost
+from opf_frontend.network.dispatch import surplus, total_cost
 from polyopt import InputError
 
 

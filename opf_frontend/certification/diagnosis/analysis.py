@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
@@ -12,14 +11,21 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 import polyopt
-from opf_frontend.certification import Incumbent, conclude, incumbent_of, stored_dispatches
-from opf_frontend.diagnosis import recovery
-from opf_frontend.diagnosis.records import BranchDiagnosis, BusDiagnosis, Conditions, Diagnosis
-from opf_frontend.dispatch import branch_ends
+from opf_frontend.certification.diagnosis import recovery
+from opf_frontend.certification.diagnosis.records import (
+    BranchDiagnosis,
+    BusDiagnosis,
+    Conditions,
+    Diagnosis,
+)
+from opf_frontend.certification.incumbent import Incumbent, incumbent_of, stored_dispatches
+from opf_frontend.certification.verdict import conclude
 from opf_frontend.formulation.model import Formulation, build
 from opf_frontend.network import Network
+from opf_frontend.network.dispatch import branch_ends
 from opf_frontend.options import Options
 from polyopt import DualSolution, InputError, Polynomial
+from polyopt.runtime import Budget, thread_limit
 
 # An eigenvalue of A is zero below this fraction of the typical multiplier.
 _ZERO = 1e-6
@@ -31,17 +37,26 @@ def diagnose(
     gap: float = 1e-6,
     time_limit: float | None = 300.0,
     solver: str = "auto",
+    threads: int | None = None,
     **options: Any,
 ) -> Diagnosis:
     """Solve order 1, and say whether it is exact to within ``gap`` and where it fails.
 
     The other keywords are those of `Options`.
     """
-    began = time.monotonic()
-    model = build(network, Options(**options))
-    if model.options.form != "complex":
+    budget, chosen = Budget.checked(time_limit), Options.of(network, options)
+    if chosen.form != "complex":
         raise InputError("the diagnosis is of the rank relaxation, which needs form='complex'")
-    dual = polyopt.solve_dual(model.problem, solver=solver, time_limit=time_limit)
+    if chosen.controls or chosen.secure:
+        raise InputError("the diagnosis is of one fixed network, without controls and outages")
+    with thread_limit(threads):
+        return _diagnosis(network, build(network, chosen, ties=False), gap, solver, budget)
+
+
+def _diagnosis(
+    network: Network, model: Formulation, gap: float, solver: str, budget: Budget
+) -> Diagnosis:
+    dual = polyopt.solve_dual(model.problem, solver=solver, time_limit=budget.time_limit)
     if dual.result.bound is None:
         return Diagnosis(
             result=conclude(network, model, dual.result, None, gap, dual.result.seconds)
@@ -54,7 +69,7 @@ def diagnose(
     reals = [Polynomial.variable(k) for k in range(size, len(model.problem.variables))]
     point = np.nan_to_num([*from_w, *map(dual.moment, reals)])
     starts = [point, *map(model.point, stored_dispatches(network))]
-    best = _polished(model, starts, gap, None if time_limit is None else began + time_limit)
+    best = _polished(model, starts, gap, budget)
 
     lam, gamma = model.prices(point, dual.multipliers)
     lam += model.options.objective == "loss"  # The paper minimizes generation, load included.
@@ -78,7 +93,7 @@ def diagnose(
         failing_19=tuple(branch.row for branch in branches if branch.margin < -threshold),
     )
     return Diagnosis(
-        result=conclude(network, model, dual.result, best, gap, time.monotonic() - began),
+        result=conclude(network, model, dual.result, best, gap, budget.elapsed),
         psi=psi,
         eigenvalues=tuple(eigenvalues[: psi + 6].tolist()),
         zero_threshold=threshold,
@@ -93,13 +108,12 @@ def diagnose(
 
 
 def _polished(
-    model: Formulation, starts: Sequence[np.ndarray], gap: float, deadline: float | None
+    model: Formulation, starts: Sequence[np.ndarray], gap: float, budget: Budget
 ) -> Incumbent | None:
     """Return the best feasible dispatch that local searches reach."""
     found = []
     for start in starts:
-        limit = None if deadline is None else max(0.0, deadline - time.monotonic())
-        answer = polyopt.certify_point(model.problem, start, gap=gap, time_limit=limit)
+        answer = polyopt.certify_point(model.problem, start, gap=gap, time_limit=budget.time_limit)
         if (best := incumbent_of(model, answer)) and not best.review.broken:
             found.append(best)
             if answer.status == "optimal":
@@ -124,11 +138,13 @@ def _moment_matrix(
 def _hermitian_part(polynomial: Polynomial, size: int) -> sparse.csr_array:
     """Return A such that the terms in the voltages are ``V^H A V``."""
     matrix = sparse.dok_array((size, size), dtype=complex)
+    voltages = [Polynomial.variable(k, is_complex=True) for k in range(size)]
     for monomial, coefficient in polynomial.terms.items():
-        # Letter 4 k + 2 is V_k and 4 k + 3 is its conjugate.
-        if len(monomial) == 2 and monomial[-1] < 4 * size:
-            plain, conjugated = sorted(monomial, key=lambda letter: letter % 4)
-            matrix[conjugated // 4, plain // 4] = coefficient
+        ends = Polynomial({monomial: 1}).variables
+        if ends and max(ends) < size:
+            for i, j in ((min(ends), max(ends)), (max(ends), min(ends))):
+                if monomial in (voltages[i].conjugate() * voltages[j]).terms:
+                    matrix[i, j] = coefficient
     return matrix.tocsr()
 
 

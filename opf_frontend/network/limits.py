@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from opf_frontend.angles import difference_deg, references, sector
-from opf_frontend.dispatch import Dispatch, branch_currents, branch_ends, surplus
-from opf_frontend.network import Network
+from opf_frontend.network.angles import difference_deg, references, sector
+from opf_frontend.network.dispatch import Dispatch, branch_currents, branch_ends, surplus
+from opf_frontend.network.grid import Network
 
 # The violation that a dispatch may have and count as feasible: per unit, or radians.
 TOLERANCE = 1e-6
@@ -26,7 +26,8 @@ class Limit:
     """One constraint at a dispatch, on the ``part`` with that bus id or row ``number``.
 
     ``value`` and ``limit`` are in ``unit``. ``slack`` is in per unit or radians, and negative
-    when the constraint is broken.
+    when the constraint is broken. ``price`` is what the objective falls by if the limit is eased by
+    one ``unit``, where that is known. ``outage`` names the outage after which it binds, if any.
     """
 
     part: Part
@@ -36,6 +37,8 @@ class Limit:
     limit: float
     unit: str
     slack: float
+    price: float | None = None
+    outage: str = ""
 
     def __str__(self) -> str:
         place = f"{self.part.replace('_', ' ')} {self.number}"
@@ -68,6 +71,7 @@ def review(
     network: Network, dispatch: Dispatch, oversatisfaction: bool, tolerance: float = TOLERANCE
 ) -> Review:
     """Evaluate all constraints. Balances and other fixed quantities are never listed as binding."""
+    network = dispatch.applied_to(network)
     scales = {"p.u.": 1.0, "deg": math.degrees(1.0)}
     worst = 0.0
     broken: list[Limit] = []
@@ -76,6 +80,7 @@ def review(
         *_bus_ranges(network, dispatch, oversatisfaction),
         *_output_ranges(network, dispatch),
         *_branch_ranges(network, dispatch),
+        *_control_ranges(dispatch),
     ):
         slack, side, limit = min((r.value - r.low, "min", r.low), (r.high - r.value, "max", r.high))
         if not math.isfinite(r.value):
@@ -127,21 +132,38 @@ def _output_ranges(network: Network, dispatch: Dispatch) -> Iterator[_Range]:
 
 def _branch_ranges(network: Network, dispatch: Dispatch) -> Iterator[_Range]:
     voltages = dispatch.voltages
-    ends, currents = voltages[branch_ends(network)], branch_currents(network, voltages)
+    ends, currents = (
+        voltages[branch_ends(network)],
+        branch_currents(network, voltages, dispatch.tie_currents),
+    )
     tables = (table.T.tolist() for table in (ends, currents, ends * np.conj(currents)))
     for branch, (start, end), current, power in zip(network.branches, *tables, strict=True):
         magnitudes = [("dv_{}", "p.u.", start - end, branch.dv_max_pu)]
         for k, side in enumerate(("from", "to")):
+            share = branch.end_ratings[k]
             magnitudes += [
-                ("s_{}_" + side, "MVA", power[k], branch.s_max_pu),
-                ("p_{}_" + side, "MW", power[k].real, branch.p_max_pu),
-                ("i_{}_" + side, "p.u.", current[k], branch.i_max_pu),
+                ("s_{}_" + side, "MVA", power[k], share * branch.s_max_pu),
+                ("p_{}_" + side, "MW", power[k].real, share * branch.p_max_pu),
+                ("i_{}_" + side, "p.u.", current[k], share * branch.i_max_pu),
             ]
         for kind, unit, value, limit in magnitudes:
             if limit < math.inf:
                 yield _Range("branch", branch.row, kind, unit, abs(value), -math.inf, limit)
+        if (through := dispatch.tie_currents.get(branch.row)) is not None:
+            miss = abs(start - end - through * complex(branch.r_pu, branch.x_pu))
+            yield _Range("branch", branch.row, "drop_error", "p.u.", miss, 0.0, 0.0)
         if limits := sector(branch):
             angle = difference_deg(start * end.conjugate(), limits)
             yield _Range(
                 "branch", branch.row, "angle_{}", "deg", *map(math.radians, (angle, *limits))
             )
+
+
+def _control_ranges(dispatch: Dispatch) -> Iterator[_Range]:
+    """A control with steps has no limit that could be eased a little."""
+    for control, value in dispatch.settings:
+        if not control.steps:
+            part: Part = "bus" if control.kind == "shunt" else "branch"
+            numbers = [value, control.low, control.high]
+            numbers = [*map(math.radians, numbers)] if control.kind == "shift" else numbers
+            yield _Range(part, control.number, control.label + "_{}", control.unit, *numbers)

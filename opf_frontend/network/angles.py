@@ -7,19 +7,25 @@ turn: the difference is read between -180 and 180 degrees.
 import cmath
 import math
 from collections import deque
+from typing import Any
 
 import numpy as np
 
-from opf_frontend.network import Branch, Network
+from opf_frontend.network.elements import Branch
+from opf_frontend.network.grid import Network
 
 
 def sector(branch: Branch) -> tuple[float, float] | None:
     """Return the limits in degrees, or None if they allow every direction."""
-    low, high = branch.angle_min_deg, branch.angle_max_deg
+    return sector_of(branch.angle_min_deg, branch.angle_max_deg)
+
+
+def sector_of(low: Any, high: Any) -> tuple[Any, Any] | None:
+    """The same for two limits, which may be rationals."""
     if low == -math.inf:
-        low = -180.0 if high > -180 else high - 360
+        low = -180 if high > -180 else high - 360
     if high == math.inf:
-        high = 180.0 if low < 180 else low + 360
+        high = 180 if low < 180 else low + 360
     return (low, high) if high - low < 360 else None
 
 

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Literal
 
 import polyopt
-from opf_frontend.certification import assess, certify, conclude, incumbent_of
-from opf_frontend.dispatch import Dispatch, require_fit
+from opf_frontend.certification.incumbent import assess, incumbent_of
+from opf_frontend.certification.solving import certify
+from opf_frontend.certification.verdict import conclude
 from opf_frontend.formulation.model import build
-from opf_frontend.limits import Limit, review
 from opf_frontend.network import Network
+from opf_frontend.network.dispatch import Dispatch, require_fit
+from opf_frontend.network.limits import Limit, review
 from opf_frontend.options import Options
 from opf_frontend.result import Result
-from polyopt import InputError, Status
+from polyopt import InputError, Status, status_of
+from polyopt.runtime import Budget, thread_limit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,33 +72,41 @@ def check(
     It is feasible if no violation exceeds ``tolerance`` (per unit). Its own multipliers are tried
     first, which needs no semidefinite program. Other keywords are those of `certify`.
     """
-    began = time.monotonic()
+    budget = Budget.checked(time_limit)
     if not isinstance(tolerance, Real) or not 0 <= tolerance < 1:
         raise InputError(f"tolerance must be at least 0 and below 1, not {tolerance!r}")
     names = [entry.name for entry in fields(Options) if entry.name in keywords]
-    model = build(network, Options(**{name: keywords[name] for name in names}))
+    options = Options.of(network, {name: keywords[name] for name in names})
+    if options.moves_loads or options.controls or options.secure:
+        raise InputError(
+            "check judges a dispatch at the case's own loads and settings, with no outage; "
+            "use certify for those"
+        )
+    model = build(network, options)
     if dispatch is None:
         dispatch = Dispatch.stored_in(network)
     require_fit(network, dispatch)
+    dispatch = replace(dispatch, load_factors=(), settings=(), after={})  # type: ignore[arg-type]
     value = assess(model, dispatch).value
     seen = review(model.network, dispatch, model.options.oversatisfaction, tolerance)
 
     def is_optimal(result: Result) -> bool:
-        saving = _saving(value, result.lower_bound)
-        return not seen.broken and saving is not None and saving <= gap
+        # Within the tolerance, a dispatch can cost less than the bound.
+        bound = None if result.lower_bound is None else min(result.lower_bound, value)
+        return not seen.broken and status_of(value, bound, gap) == Status.OPTIMAL
 
     result, starts = None, [dispatch, *keywords.pop("starts", ())]
     if not seen.broken and model.problem.least_order == 1:
         point = model.point(dispatch)
-        answer = polyopt.certify_point(model.problem, point, gap=gap, time_limit=time_limit)
+        with thread_limit(keywords.get("threads")):
+            limit = budget.time_limit
+            answer = polyopt.certify_point(model.problem, point, gap=gap, time_limit=limit)
         best = incumbent_of(model, answer)
-        result = conclude(network, model, answer, best, gap, time.monotonic() - began)
+        result = conclude(network, model, answer, best, gap, budget.elapsed)
     method: Literal["multipliers", "relaxation"] = "multipliers"
     if result is None or not (result.status == Status.OPTIMAL or is_optimal(result)):
-        if result is not None and time_limit is not None:
-            time_limit = max(0.0, time_limit - result.seconds)
         method = "relaxation"
-        result = certify(network, gap=gap, time_limit=time_limit, starts=starts, **keywords)
+        result = certify(network, gap=gap, time_limit=budget.time_limit, starts=starts, **keywords)
 
     verdict: Literal["optimal", "suboptimal", "undecided", "violated"] = "undecided"
     if seen.broken or result.status == Status.INFEASIBLE:
@@ -111,7 +121,7 @@ def check(
         max_violation=seen.max_violation,
         violations=seen.broken,
         method=method,
-        result=replace(result, seconds=time.monotonic() - began),
+        result=replace(result, seconds=budget.elapsed),
     )
 
 

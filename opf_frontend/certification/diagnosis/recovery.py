@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from opf_frontend.angles import unwound_deg
 from opf_frontend.network import Network
+from opf_frontend.network.angles import unwound_deg
 
 _DENSE = 500
 
