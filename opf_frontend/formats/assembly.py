@@ -289,7 +289,7 @@ class Assembly:
         if isinstance(value, float):
             self._rounded |= 0 < abs(value) < inf
             return value
-        return carried(Fraction(value))
+        return carried(Fraction(value)) if value else 0.0
 
     def _carried(self, part: Part, **changes: Any) -> Part:
         """The part with floats that stand for its numbers."""

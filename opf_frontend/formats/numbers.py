@@ -11,7 +11,7 @@ from fractions import Fraction
 from numbers import Real
 
 from opf_frontend.network.checks import HUGE
-from opf_frontend.network.decimals import exact_limit
+from opf_frontend.network.decimals import exact, exact_limit
 from polyopt import InputError
 
 Number = Fraction | float
@@ -20,6 +20,8 @@ ZERO, ONE = Fraction(0), Fraction(1)
 
 def given(value: object, name: str, *, limit: bool = False) -> Number:
     """The decimal that a datum prints as. Only a limit may be infinite."""
+    if type(value) is float and -HUGE < value < HUGE:  # The common case, without the slow tests.
+        return exact(value)
     if isinstance(value, Real) and not isinstance(value, bool):
         size = abs(value)
         if size < HUGE or (limit and size == math.inf):  # type: ignore[operator]

@@ -51,7 +51,7 @@ def test_losing_a_worker_midway_leaves_the_serial_results(cluster):
 
     study = opf.sweep(
         opf.Scenarios.of_parameter(network, "branch.2.s_max", values),
-        executor=client.get_executor(pure=False),
+        executor=client,
         progress=kill_a_busy_worker,
         order=1,
     )

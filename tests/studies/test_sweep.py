@@ -122,7 +122,8 @@ def test_a_crashed_worker_fails_one_scenario():
     assert "died" in study.rows[0].message and "\n'=first," in study.as_csv()
 
 
-def test_a_folder_with_a_bad_case_is_killed_and_resumed(tmp_path, capsys):
+@pytest.mark.parametrize("end", ["kill", "terminate"])
+def test_a_folder_with_a_bad_case_is_killed_and_resumed(tmp_path, capsys, end):
     folder, out = tmp_path / "cases", tmp_path / "out"
     folder.mkdir()
     (folder / "case1.m").write_text("function mpc = case1\nmpc.bus = [1 2")
@@ -134,8 +135,9 @@ def test_a_folder_with_a_bad_case_is_killed_and_resumed(tmp_path, capsys):
     program = [sys.executable, "-m", "opf_frontend", *command]
     with subprocess.Popen(program, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if line.startswith("[3/11] case3"))
-        process.kill()
+        getattr(process, end)()
         process.communicate(timeout=60)  # The pipe closes only when the worker has left too.
+    assert process.returncode == 130 or end == "kill" or sys.platform == "win32"
     assert main([*command, "--json"]) == 1
     rows = json.loads(capsys.readouterr().out)["rows"]
     assert [row["status"] for row in rows] == ["error"] + ["optimal"] * 10

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 
 from opf_frontend.formats.numbers import Number, given, reading
 from polyopt import InputError
@@ -50,8 +52,8 @@ class Record:
             raise InputError(f"{name} is missing")
         return number(self.fields[name], name)
 
-    def get(self, name: str, default: Number | int = 0) -> Number:
-        return self[name] if name in self.fields else given(default, name)
+    def get(self, name: str, default: Fraction | int = 0) -> Number:
+        return self[name] if name in self.fields else Fraction(default)
 
     def whole(self, name: str, default: int | None = None, among: range | None = None) -> int:
         if default is not None and name not in self.fields:
@@ -72,6 +74,7 @@ class Record:
         return reading(f"line {self.line.number} ({self.kind})")
 
 
+@lru_cache(maxsize=2**12)  # Most fields hold one of a few values.
 def number(text: str, name: str) -> Number:
     if not _NUMBER.fullmatch(text := text.strip()):
         raise InputError(f"{name} must be a number, not {text!r:.40}")
