@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from math import inf, isfinite, isnan
+from typing import Any
 
 import numpy as np
 
@@ -213,6 +214,7 @@ def _branches(
         require_order(f"branch row {row}: angmin", low, "angmax", high, "degrees")
         if rate < 0:
             raise InputError(f"branch row {row}: rateA must be 0 or more, not {rate:.15g}")
+        rating: Any = {limit: inf if rate == 0 or rate >= 1e10 else quotient(rate, tables.base_mva)}
         branch = Branch(
             int(start),
             int(end),
@@ -224,7 +226,7 @@ def _branches(
             angle_min_deg=low,
             angle_max_deg=high,
             row=row,
-            **{limit: inf if rate == 0 or rate >= 1e10 else quotient(rate, tables.base_mva)},
+            **rating,
         )
         if r == x == 0:
             branch = with_reactance(branch, branch.tap == 1 and not shift, notes, float)

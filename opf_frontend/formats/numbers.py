@@ -29,6 +29,11 @@ def given(value: object, name: str, *, limit: bool = False) -> Number:
     raise InputError(f"{name} must be a finite number below {HUGE:g}, not {value!r:.40}")
 
 
+def size_of(value: Number) -> Number:
+    """`abs`, whose result a type checker cannot follow for a union."""
+    return -value if value < 0 else value
+
+
 def root(square: Number) -> Number:
     """The square root, exact if it is rational."""
     if isinstance(square, Fraction):

@@ -149,7 +149,7 @@ class _Results:
             rated = rating / element[f"vn_{side}_kv"] / math.sqrt(3)
         else:
             rated = element.limit("in_ka" if element.table == "switch" else "max_i_ka")
-        rated *= element.get("df", 1) * element.get("parallel", 1)
+        rated *= float(element.get("df", 1) * element.get("parallel", 1))
         if 0 < rated < math.inf:
             row["loading_percent"] = max(row.get("loading_percent", 0.0), 100 * current / rated)
 

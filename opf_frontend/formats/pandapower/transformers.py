@@ -8,7 +8,7 @@ from math import inf
 from typing import Any
 
 from opf_frontend.formats.assembly import stepped
-from opf_frontend.formats.numbers import ONE, ZERO, Number, other_side
+from opf_frontend.formats.numbers import ONE, ZERO, Number, other_side, size_of
 from opf_frontend.formats.pandapower.tables import Element, Net
 from polyopt import InputError
 
@@ -170,7 +170,7 @@ def _impedance(net: Net, trafo: Element, pair: str) -> tuple[Number, Number]:
         raise InputError("tap_dependent_impedance is not supported; use tap_dependency_table")
     source = _characteristic(net, trafo) or trafo
     size, r = source[f"vk{pair}_percent"] / 100, source[f"vkr{pair}_percent"] / 100
-    if abs(r) > abs(size):
+    if size_of(r) > size_of(size):
         raise InputError(f"vkr{pair}_percent is above vk{pair}_percent")
     return r, other_side(size, r) * (-1 if size < 0 else 1)
 
@@ -207,7 +207,7 @@ def _tap(net: Net, trafo: Element, prefix: str, sides: tuple[str, str]) -> _Tap 
         if kind == "Ideal" and not step:
             return ONE, moved * angle
         if kind == "Ideal":
-            if abs(moved * step) > 2:
+            if size_of(moved * step) > 2:
                 raise InputError(f"{prefix}_step_percent is too large for a phase shifter")
             return ONE, 2 * math.degrees(math.asin(moved * step / 2))
         if angle % 180 == 0:

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from opf_frontend.formats.assembly import Assembly
-from opf_frontend.formats.numbers import ONE, ZERO, Number, interpolated, reading
+from opf_frontend.formats.numbers import ONE, ZERO, Number, interpolated, reading, size_of
 from opf_frontend.formats.pandapower.branches import bus_of
 from opf_frontend.formats.pandapower.costs import Costs
 from opf_frontend.formats.pandapower.injections import SIGNS, connected, is_flexible, set_power
@@ -96,9 +96,10 @@ class _Units:
         if self.costs.take(line, "q") is not None:
             raise InputError("a cost of reactive power is not supported on a DC line")
         cost = self.costs.take(line, "p", *((lost - 1, fixed) if backward else (ONE, ZERO)))
-        sent = self.net.stored(line, f"p_{sides[0]}_mw", abs(line.get("p_mw")))
+        sent = self.net.stored(line, f"p_{sides[0]}_mw", size_of(line.get("p_mw")))
         self.assembly.add_dc_line(
-            *((end, start) if backward else (start, end)),
+            end if backward else start,
+            start if backward else end,
             (sent, *(-self.net.stored(line, f"q_{side}_mvar", ZERO) for side in sides)),
             pmin_pu=ZERO,
             pmax_pu=line.limit("max_p_mw") / base,

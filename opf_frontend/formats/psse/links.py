@@ -9,7 +9,7 @@ from math import inf
 from typing import NamedTuple
 
 from opf_frontend.formats.assembly import Assembly
-from opf_frontend.formats.numbers import ZERO, Number, other_side, root
+from opf_frontend.formats.numbers import ZERO, Number, other_side, root, size_of
 from opf_frontend.formats.psse.layout import Item
 from opf_frontend.formats.psse.records import Record
 from polyopt import InputError
@@ -53,13 +53,15 @@ def add_link(item: Item, ends: list[int], name: str, assembly: Assembly) -> None
 def add_simplified_link(item: Item, ends: list[int], name: str, assembly: Assembly) -> None:
     """The lossless link that MATPOWER's `psse2mpc` makes of a two-terminal line."""
     line, *converters = item
-    power = abs(line["SETVL"])
+    power = size_of(line["SETVL"])
     power *= line["VSCHD"] / 1000 if line.whole("MDC") == _CURRENT_ORDER else 1
     terminals = []
     for injected, converter in zip((-power, power), converters, strict=True):
         least, most = (math.radians(converter[name]) for name in ("ANMN", "ANMX"))
         widest = math.acos((math.cos(most) + math.cos(math.radians(_OVERLAP))) / 2)
-        terminals.append(_Terminal(injected, *(abs(power * math.tan(x)) for x in (least, widest))))
+        terminals.append(
+            _Terminal(injected, *(size_of(power * math.tan(x)) for x in (least, widest)))
+        )
     sent = power * (1 - _SWING), power * (1 + _SWING)
     _add(assembly, name, (ends[0], ends[1]), sent, *terminals)
     assembly.notes.add("As in MATPOWER, these are lossless, and within 15% of schedule: {}.", name)
@@ -105,9 +107,9 @@ def _line_commutated(line: Record, rectifier: Record, inverter: Record) -> list[
     near, far = (2 * end["NB"] * end.get("RC") for end in (rectifier, inverter))
     above, below = line["RDC"] - below + near, below + far
     if line.whole("MDC", among=range(3)) == _CURRENT_ORDER:
-        current = abs(order) / 1000
+        current = size_of(order) / 1000
     else:
-        current = _current(abs(order), voltage, above if order > 0 else -below)
+        current = _current(size_of(order), voltage, above if order > 0 else -below)
     return [
         _bridges(rectifier, voltage + above * current, current, 1),
         _bridges(inverter, voltage - below * current, current, -1),
@@ -137,7 +139,8 @@ def _voltage_source(line: Record, *converters: Record) -> list[_Terminal]:
         raise InputError("one converter must hold the voltage (TYPE 1), and one the power (TYPE 2)")
     way = 1 if kinds[0] == _HOLDS_VOLTAGE else -1
     slack, ordered = converters[::way]
-    power, voltage, current = ordered["DCSET"], slack["DCSET"], ZERO
+    power, voltage = ordered["DCSET"], slack["DCSET"]
+    current: Number = ZERO
     for _ in range(_LOSS_ROUNDS):
         current = _current(power + _loss(ordered, current), voltage, -line["RDC"])
     other = -voltage * current - _loss(slack, current)
@@ -146,13 +149,13 @@ def _voltage_source(line: Record, *converters: Record) -> list[_Terminal]:
 
 def _loss(converter: Record, current: Number) -> float:
     """ALOSS and MINLOSS are in kW, and BLOSS is in kW per ampere."""
-    linear = converter.get("ALOSS") / 1000 + converter.get("BLOSS") * abs(current)
+    linear = converter.get("ALOSS") / 1000 + converter.get("BLOSS") * size_of(current)
     return float(max(linear, converter.get("MINLOSS") / 1000))
 
 
 def _rated(converter: Record, power: Number) -> _Terminal:
     if converter.whole("MODE", 1) == _HOLDS_POWER_FACTOR:
-        if not 0 < abs(factor := converter.get("ACSET", 1)) <= 1:
+        if not 0 < size_of(factor := converter.get("ACSET", 1)) <= 1:
             raise InputError(f"ACSET must be a power factor, not {converter.text('ACSET')}")
         reactive = power * other_side(1, factor) / factor
         return _Terminal(power, reactive, reactive)

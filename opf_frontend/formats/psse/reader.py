@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from opf_frontend.formats.assembly import Assembly, Node
-from opf_frontend.formats.numbers import ONE, ZERO, Number, other_side
+from opf_frontend.formats.numbers import ONE, ZERO, Number, other_side, size_of
 from opf_frontend.formats.psse import devices, links
 from opf_frontend.formats.psse.layout import Item, Raw, parse
 from opf_frontend.formats.psse.records import Record
@@ -239,9 +239,9 @@ def _by_power_factor(record: Record, mode: int) -> dict[str, Any]:
     """A renewable machine's Q is within, or at, its power factor. An infeed's is fixed."""
     if mode == 4:
         raise InputError("an infeed machine (WMOD 4) is not supported")
-    if not 0 < abs(factor := record.get("WPF", 1)) <= 1:
+    if not 0 < size_of(factor := record.get("WPF", 1)) <= 1:
         raise InputError(f"WPF must be a power factor, not {record.text('WPF')}")
-    slope = other_side(ONE, factor) / abs(factor)
+    slope = other_side(ONE, factor) / size_of(factor)
     if not slope:
         return {"qmin_pu": ZERO, "qmax_pu": ZERO}
     if mode == 3:

@@ -52,7 +52,7 @@ class Record:
             raise InputError(f"{name} is missing")
         return number(self.fields[name], name)
 
-    def get(self, name: str, default: Fraction | int = 0) -> Number:
+    def get(self, name: str, default: Number | int = 0) -> Number:
         return self[name] if name in self.fields else Fraction(default)
 
     def whole(self, name: str, default: int | None = None, among: range | None = None) -> int:
