@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 
 from polyopt.algebra.monomial import is_conjugate_letter, variable_of
@@ -101,3 +102,18 @@ def literal(value: Fraction) -> str:
     digits = str(abs(value * 10**places)).rjust(places + 1, "0")
     full = f"{'-' * (value < 0)}{digits[:-places]}.{digits[-places:].rstrip('0')}"
     return full if len(full) <= _LONGEST_NUMBER else shortest
+
+
+def portable_names(names: Sequence[str], is_portable: Callable[[str], bool]) -> list[str]:
+    """Keep each name that a format takes, and derive a new one from each other and from repeats."""
+    taken, used, result = set(names), set(), []
+    for k, name in enumerate(names):
+        if name in used or not is_portable(name):
+            name = re.sub(r"\W", "_", name[:180], flags=re.ASCII)
+            name = name if is_portable(name) else f"_{name}"
+            while name in taken:
+                name += f"_{k}"
+            taken.add(name)
+        used.add(name)
+        result.append(name)
+    return result

@@ -6,7 +6,7 @@ import gzip
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import groupby
 
@@ -15,7 +15,7 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import InputError
 from polyopt.files import write_atomic
 from polyopt.formats.models.draft import INFINITY
-from polyopt.formats.real_form import RealForm, decimal_factor, literal
+from polyopt.formats.real_form import RealForm, decimal_factor, literal, portable_names
 from polyopt.problem import Equality, Inequality
 from polyopt.problem.program import Problem
 
@@ -50,7 +50,7 @@ def write_pip(problem: Problem, path: str | os.PathLike[str]) -> None:
 class _Writer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.real = problem, RealForm(problem)
-        self.names = _portable(self.real.names)
+        self.names = portable_names(self.real.names, _is_portable)
         self.rounded: Fraction | None = None
 
     def lines(self) -> Iterator[str]:
@@ -71,7 +71,8 @@ class _Writer:
         yield "Minimize" if problem.sense == "min" else "Maximize"
         yield from _wrapped(["obj:", *self._objective(objective, rows)])
         yield "Subject To"
-        labels = _portable(["obj", *(row.name or f"c{k}" for k, row in enumerate(rows, 1))])
+        wanted = ["obj", *(row.name or f"c{k}" for k, row in enumerate(rows, 1))]
+        labels = portable_names(wanted, _is_portable)
         for label, row in zip(labels[1:], rows, strict=True):
             yield from _wrapped([f"{label}:", *self._row(row)])
         yield from ("Bounds", *bounds)
@@ -112,23 +113,8 @@ def _fits_bounds(end: Fraction | None) -> bool:
     return end is None or (abs(end) < INFINITY and Fraction(literal(end)) == end)
 
 
-def _portable(names: Sequence[str]) -> list[str]:
-    """Keep each name that all readers take, and derive a new one from each other."""
-
-    def is_portable(name: str) -> bool:
-        return bool(_PORTABLE.fullmatch(name)) and not _RESERVED.fullmatch(name)
-
-    taken, used, result = set(names), set(), []
-    for k, name in enumerate(names):
-        if name in used or not is_portable(name):
-            name = re.sub(r"\W", "_", name[:180], flags=re.ASCII)
-            name = name if is_portable(name) else f"_{name}"
-            while name in taken:
-                name += f"_{k}"
-            taken.add(name)
-        used.add(name)
-        result.append(name)
-    return result
+def _is_portable(name: str) -> bool:
+    return bool(_PORTABLE.fullmatch(name)) and not _RESERVED.fullmatch(name)
 
 
 def _wrapped(pieces: Iterable[str]) -> Iterator[str]:
