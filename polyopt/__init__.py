@@ -22,6 +22,7 @@ _MODULES = {
     ),
     "polyopt.extraction.atoms": ("Atoms",),
     "polyopt.toolbox.moments": ("extract_atoms", "is_flat", "moment_ranks"),
+    "polyopt.formats.coq.theorem": ("write_coq",),
     "polyopt.formats.models.pip_writer": ("write_pip",),
     "polyopt.formats.poema_writer": ("write_poema",),
     "polyopt.formats.reading": ("read_problem",),
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from polyopt.errors import UndecidedError as UndecidedError
     from polyopt.errors import VerificationError as VerificationError
     from polyopt.extraction.atoms import Atoms as Atoms
+    from polyopt.formats.coq.theorem import write_coq as write_coq
     from polyopt.formats.models.pip_writer import write_pip as write_pip
     from polyopt.formats.poema_writer import write_poema as write_poema
     from polyopt.formats.reading import read_problem as read_problem

@@ -13,12 +13,12 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from importlib.metadata import version
 
-from polyopt.cli import ampl, sdp, solve, verify
+from polyopt.cli import ampl, export, sdp, solve, verify
 from polyopt.cli.common import remark
 from polyopt.errors import InputError, PolyoptError, VerificationError
 from polyopt.runtime import interruptible, output_reserved
 
-_COMMANDS = {"solve": solve, "verify": verify, "sdp": sdp}
+_COMMANDS = {"solve": solve, "verify": verify, "export": export, "sdp": sdp}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
