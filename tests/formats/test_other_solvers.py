@@ -29,10 +29,15 @@ def pyomo_model(has_integers):
     return m
 
 
-def scip_optimum(path):
+def scip_model(path):
     model = scip.Model()
     model.hideOutput()
     model.readProblem(str(path))
+    return model
+
+
+def scip_optimum(path):
+    model = scip_model(path)
     model.optimize()
     assert model.getStatus() == "optimal"
     return model
@@ -50,10 +55,11 @@ def test_files_of_pyomo_and_scip(tmp_path, has_integers):
         options = {"symbolic_solver_labels": True}
         pyomo_model(has_integers).write(str(tmp_path / f"pyomo.{suffix}"), io_options=options)
     polyopt.write_pip(polyopt.read_problem(tmp_path / "pyomo.lp"), tmp_path / "ours.pip")
-    peer = scip_optimum(tmp_path / "pyomo.nl")
+    # SCIP's writers drop squares that are not expanded, and keep bounds that a solve has narrowed.
+    peer = scip_model(tmp_path / "pyomo.lp")
     for suffix in ("pip", "lp", "mps", "nl"):
         peer.writeProblem(str(tmp_path / f"scip.{suffix}"), verbose=False)
-    value = peer.getObjVal()
+    value = scip_optimum(tmp_path / "pyomo.nl").getObjVal()
     assert scip_optimum(tmp_path / "ours.pip").getObjVal() == pytest.approx(value, abs=2e-4)
     files = [path for path in tmp_path.iterdir() if path.suffix not in (".col", ".row")]
     assert len(files) == 8

@@ -1,4 +1,4 @@
-"""Interval arithmetic with proofs: the ranges of products and powers, as tight as the verifier's."""
+"""Interval arithmetic with proofs: ranges of products and powers, as tight as the verifier's."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A problem inside a derivation: an expression for each variable, and a fact for each constraint."""
+"""A problem inside a derivation: an expression for each variable, a fact for each constraint."""
 
 from __future__ import annotations
 

@@ -222,7 +222,7 @@ class Statement:
         return self.known("AtMost", Term.number(0), form, f"({hypothesis} {arguments})")
 
     def scale(self, size: Polynomial, power: int) -> tuple[int, Expression, Expression]:
-        """Add a variable s. Return its index, ``s > 0`` and ``(s**power * size)**2 * size = size``."""
+        """Add a variable s. Give its index, ``s > 0``, ``(s**power * size)**2 * size = size``."""
         index, term = len(self.inner_names), Term.of(size)
         self.inner_names.append(s := f"x{index}")
         arguments = f"{power} {term.shown(self.inner_names, 0)} (Nat.neq_succ_0 _)"

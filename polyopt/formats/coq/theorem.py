@@ -81,7 +81,8 @@ def _lines(statement: Statement, conclusion: str, steps: Sequence[str]) -> Itera
     yield "Lemma accepted : refutes Leaf 1 (concat given) steps = true."
     yield "Proof. vm_cast_no_check (eq_refl true). Qed.\n\nTheorem proven : claim.\nProof."
     hypotheses = (f"h{k + 1}" for k in range(len(statement.premises)))
-    yield f"  unfold claim. intros {' '.join([*statement.inner_names[: len(statement.names)], *hypotheses])}."
+    introduced = [*statement.inner_names[: len(statement.names)], *hypotheses]
+    yield f"  unfold claim. intros {' '.join(introduced)}."
     yield from (f"  {tactic}" for tactic in statement.tactics)
     point = "".join(f"| {i}%positive => {x} " for i, x in enumerate(statement.inner_names, 1))
     yield f"  exact (refutes_ok (fun v => match v with {point}| _ => 0 end)"
