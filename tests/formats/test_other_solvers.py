@@ -56,7 +56,7 @@ def test_files_of_pyomo_and_scip(tmp_path, has_integers):
         pyomo_model(has_integers).write(str(tmp_path / f"pyomo.{suffix}"), io_options=options)
     polyopt.write_pip(polyopt.read_problem(tmp_path / "pyomo.lp"), tmp_path / "ours.pip")
     # SCIP's writers drop squares that are not expanded, and keep bounds that a solve has narrowed.
-    peer = scip_model(tmp_path / "pyomo.lp")
+    peer = scip_model(tmp_path / "ours.pip")
     for suffix in ("pip", "lp", "mps", "nl"):
         peer.writeProblem(str(tmp_path / f"scip.{suffix}"), verbose=False)
     value = scip_optimum(tmp_path / "pyomo.nl").getObjVal()
