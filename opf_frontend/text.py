@@ -20,10 +20,10 @@ def directed(value: Fraction | float, upward: bool, digits: int = 12) -> str:
     return format(context.divide(*value.as_integer_ratio()), "zg")
 
 
-def fixed(value: float, upward: bool, places: int) -> str:
+def fixed(value: float, upward: bool, places: int, separator: str = "") -> str:
     """The same with so many digits after the point."""
     with localcontext(rounding=ROUND_CEILING if upward else ROUND_FLOOR):
-        return format(Decimal(value), f"z.{places}f")
+        return format(Decimal(value), f"z{separator}.{places}f")
 
 
 def listed(items: Sequence[object], most: int = 8) -> str:

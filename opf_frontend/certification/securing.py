@@ -51,7 +51,8 @@ def secured(
                     best is None or tried.value <= best.value + _slack(request, best)
                 ):
                     best, source = tried, attempt
-            status = polyopt.status_of(best and best.value, strongest.answer.bound, request.gap)
+            value = None if best is None else best.value
+            status = polyopt.status_of(value, strongest.answer.bound, request.gap)
             is_settled = status == Status.OPTIMAL or attempt.answer.status == Status.INFEASIBLE
             if is_settled or "interrupted" in attempt.answer.message or not (failing or is_quick):
                 break

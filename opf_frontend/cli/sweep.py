@@ -11,6 +11,7 @@ from fractions import Fraction
 import opf_frontend as opf
 from opf_frontend.cli import arguments as shared
 from opf_frontend.report import terminal
+from opf_frontend.text import fixed
 from polyopt import InputError
 from polyopt.runtime import print_reserved
 
@@ -128,7 +129,8 @@ def _text(study: opf.Study, folder: str) -> str:
         (
             row.name,
             row.status,
-            *(terminal.number(bound, ".4f") for bound in (row.lower_bound, row.upper_bound)),
+            "-" if row.lower_bound is None else fixed(row.lower_bound, False, 4),
+            terminal.number(row.upper_bound, ".4f"),
             terminal.number(row.gap and 100 * row.gap, ".2g"),
             row.order or "-",
             terminal.number(row.seconds, ".1f"),

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from opf_frontend.formats.matpower import (
 )
 from opf_frontend.network import Branch, Bus, Cost, DcLine, Generator, Network, PolynomialCost
 from opf_frontend.network.dispatch import surplus
+from opf_frontend.network.limits import Limit
 from opf_frontend.network.tables import BranchColumn as Br
 from opf_frontend.network.tables import BusColumn as Bu
 from opf_frontend.network.tables import CaseTables, Matrix
@@ -28,6 +30,28 @@ from opf_frontend.result import Result, branch_states
 from polyopt import InputError
 
 _NOTHING = np.zeros((0, 0))
+# For each part: its table, and the column that takes the price of each kind of limit.
+_PRICED: dict[str, tuple[str, dict[str, int]]] = {
+    "bus": ("bus", {"vm_max": Bu.MU_VMAX, "vm_min": Bu.MU_VMIN}),
+    "generator": (
+        "gen",
+        {
+            "pg_max": Gen.MU_PMAX,
+            "pg_min": Gen.MU_PMIN,
+            "qg_max": Gen.MU_QMAX,
+            "qg_min": Gen.MU_QMIN,
+        },
+    ),
+    "branch": (
+        "branch",
+        {"from": Br.MU_SF, "to": Br.MU_ST, "angle_min": Br.MU_ANGMIN, "angle_max": Br.MU_ANGMAX},
+    ),
+    "dc_line": (
+        "dcline",
+        {"sent_min": Dc.MU_PMIN, "q_min_from": Dc.MU_QMINF, "q_min_to": Dc.MU_QMINT}
+        | {"sent_max": Dc.MU_PMAX, "q_max_from": Dc.MU_QMAXF, "q_max_to": Dc.MU_QMAXT},
+    ),
+}
 
 
 def tabulate(network: Network) -> CaseTables:
@@ -86,13 +110,36 @@ def tabulate_solution(result: Result) -> CaseTables:
         qg = output.qg if unit.q_per_p is None else unit.q_per_p * output.pg
         gen[unit.row - 1, [Gen.PG, Gen.QG, Gen.VG]] = output.pg, qg, vm[unit.bus]
     for flow in branch_states(network, result.dispatch):
-        branch[flow.row - 1, Br.PF :] = flow.pf, flow.qf, flow.pt, flow.qt
+        branch[flow.row - 1, Br.PF : Br.MU_SF] = flow.pf, flow.qf, flow.pt, flow.qt
     if tables.dcline is not None and result.dc_lines:
         tables.dcline[:, Dc.PF : Dc.VF] = 0
         for link in result.dc_lines:
             ends = vm[link.from_bus], vm[link.to_bus]
             tables.dcline[link.row - 1, Dc.PF : Dc.PMIN] = link.pf, link.pt, link.qf, link.qt, *ends
-    return replace(tables, bus=bus, branch=branch)
+    tables = replace(tables, bus=bus, branch=branch)
+    return _with_limit_prices(tables, network, result.binding) if priced else tables
+
+
+def _with_limit_prices(
+    tables: CaseTables, network: Network, binding: Sequence[Limit]
+) -> CaseTables:
+    """Add MATPOWER's MU columns. A rating's price is per MVA, also where it bounds the current."""
+    rated = FLOW_LIMITS[rated_quantity(network)].removesuffix("pu")
+    wide: dict[str, Any] = {
+        name: padded(table, max(columns.values()) + 1)
+        for name, columns in _PRICED.values()
+        if (table := getattr(tables, name)) is not None and (name != "dcline" or network.dc_lines)
+    }
+    for limit in binding:
+        (name, columns), row, scale = _PRICED[limit.part], limit.number, 1.0
+        kind = limit.kind.removeprefix(rated) if limit.part == "branch" else limit.kind
+        if limit.part == "bus":
+            row = network.buses[network.bus_index[limit.number]].row
+        elif limit.kind.startswith("i_max"):
+            scale = 1 / network.base_mva
+        if kind in columns and limit.price is not None:
+            wide[name][row - 1, columns[kind]] = scale * limit.price
+    return replace(tables, **wide)
 
 
 def _with_plain_branches(network: Network) -> Network:
@@ -123,8 +170,10 @@ def has_end_shunts(branch: Branch) -> bool:
 def _as_solved(result: Result) -> Network:
     """The network in which the dispatch is a power flow. It keeps its own costs."""
     network = result.network
+    assert result.dispatch is not None
     network = replace(network, branches=result.options.applied_to(network).branches)
-    if not result.options.oversatisfaction or result.dispatch is None:
+    network = result.dispatch.applied_to(network)
+    if not result.options.oversatisfaction:
         return network
     buses = [
         replace(bus, pd_pu=bus.pd_pu + more.real, qd_pu=bus.qd_pu + more.imag)

@@ -126,8 +126,15 @@ def _verdict(result: Result) -> list[str]:
     summary = f"Status: {result.status}. The dispatch below has the objective {result.upper_bound}"
     bound = "" if result.lower_bound is None else f"; the lower bound is {result.lower_bound}"
     remarks = [f"{summary} {unit}{bound}.", *result.notes]
-    if result.options.oversatisfaction:
+    if result.loadability is not None:
+        most = (
+            "" if result.loadability_bound is None else f", of at most {result.loadability_bound}"
+        )
+        remarks[0] = f"Status: {result.status}. The loads' factor is {result.loadability}{most}."
+    if result.options.oversatisfaction or result.options.moves_loads:
         remarks.append("The loads below are the powers that the buses take in this dispatch.")
+    if result.controls:
+        remarks.append("The ratios, shifts and shunts below are those of this dispatch.")
     return remarks
 
 

@@ -81,7 +81,7 @@ def add_angle_limits(
                 least, most = _reachable(branch, network.buses[f], network.buses[t])
             has_low, has_high = least < low, most > high
             one_piece = high - 360 < least and most < low + 360
-            if not one_piece or min(high, most) - max(low, least) > 180:
+            if not one_piece or min(most - least, most - low, high - least) > 180:
                 wide.append(branch.row)
                 low = min(max(low, exact(branch.shift_deg) - 90), high - 180)
                 has_low, has_high = restrict, False

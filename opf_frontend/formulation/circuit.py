@@ -120,7 +120,7 @@ def _ties(
     others = _reach(network, controls, dict.fromkeys(positions, 0.0), vmax).tolist()
     injections = []
     for k, bus in enumerate(network.buses):
-        power = float(max(map(abs, spare["p", k])) + max(map(abs, spare["q", k])))
+        power = float(sum(max(-low, high) for low, high in (spare["p", k], spare["q", k])))
         own = power and (power / bus.vmin_pu if bus.vmin_pu else math.inf)
         injections.append(own + others[k] / vmax[k] if vmax[k] < math.inf else math.inf)
     return ties.spanning_links(network, positions, injections)

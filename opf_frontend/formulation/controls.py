@@ -20,7 +20,7 @@ import numpy as np
 
 from opf_frontend.formulation.draft import Draft
 from opf_frontend.formulation.forms import ROUNDOFF, turn
-from opf_frontend.formulation.outputs import Output
+from opf_frontend.formulation.outputs import Output, Place
 from opf_frontend.formulation.phasors import Phasors
 from opf_frontend.network import Bus
 from opf_frontend.network.decimals import exact
@@ -212,9 +212,9 @@ def shunt_output(control: Control, node: Node) -> Output:
     """Return the reactive power that a switched shunt injects beyond its present setting."""
     low, high = _changes(control, (control.low, control.high))
     reach = node.high**2 * (1 + _ROOM)
-    ends = min(low, 0) * reach - _ROOM, max(high, 0) * reach + _ROOM
-    feeds = ((("q", node.index), Fraction(1)),)
-    return Output(f"q_{control.name}", "", 0, feeds, *ends, coupled=True)
+    ends = min(low, Fraction(0)) * reach - _ROOM, max(high, Fraction(0)) * reach + _ROOM
+    place: Place = "q", node.index
+    return Output(f"q_{control.name}", "", 0, ((place, Fraction(1)),), *ends, coupled=True)
 
 
 def add_shunt(

@@ -38,7 +38,7 @@ class Dispatch:
     dc_sent_pu: np.ndarray = ()  # type: ignore[assignment]
     dc_q_from_pu: np.ndarray = ()  # type: ignore[assignment]
     dc_q_to_pu: np.ndarray = ()  # type: ignore[assignment]
-    load_factors: np.ndarray = field(default=(), repr=False)  # type: ignore[assignment]
+    load_factors: np.ndarray = field(default=(), repr=False)  # type: ignore[arg-type]
     settings: tuple[tuple[Control, float], ...] = field(default=(), repr=False)
     after: Mapping[str, Dispatch] = field(default_factory=dict, repr=False)
     tie_currents: Mapping[int, complex] = field(default_factory=dict, repr=False)

@@ -18,6 +18,7 @@ from opf_frontend.charts.chart import (
     Series,
     floored,
 )
+from opf_frontend.result import factor_of
 from opf_frontend.studies.chart import study_chart as study_chart
 
 if TYPE_CHECKING:
@@ -33,9 +34,13 @@ def bounds_chart(result: Result) -> Chart:
     end = max([result.seconds, *(point[0] for point in points)])
     points.append((end, result.lower_bound, result.upper_bound, result.gap))
     seconds, bounds, values, gaps = zip(*points, strict=True)
+    side = "lower"
+    if (objective := result.options.objective) == "loadability":
+        bounds, values = (tuple(factor_of(x, objective) for x in xs) for xs in (bounds, values))
+        side = "upper"
     costs = [
         Series("best dispatch", (0, *seconds), (None, *values), ORANGE, "steps"),
-        Series("proven lower bound", (0, *seconds), (None, *bounds), BLUE, "steps"),
+        Series(f"proven {side} bound", (0, *seconds), (None, *bounds), BLUE, "steps"),
     ]
     panels = [Panel(f"{result.options.objective} ({result.options.unit})", costs)]
     if result.gap is not None:

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opf_frontend.charts.svg import escape
+from opf_frontend.network.outages import outages_of
 from opf_frontend.report.layers import Layer, price_unit
 from opf_frontend.report.layout import bus_positions, spread
+from opf_frontend.report.terminal import limit_price
 
 if TYPE_CHECKING:
     from opf_frontend.certification.diagnosis import Diagnosis
@@ -29,6 +31,7 @@ _QUANTITIES = {
     "dv": "voltage difference",
     "sent": "power sent",
 }
+_MOST_TAGS = 12  # Only the dearest branches have their price written out, or they hide the network.
 
 
 def network_svg(result: Result, diagnosis: Diagnosis | None, layers: Sequence[Layer]) -> str:
@@ -45,13 +48,15 @@ def network_svg(result: Result, diagnosis: Diagnosis | None, layers: Sequence[La
     at = spread(at, 2.7 * radius) if size <= 3000 else at
     places = dict(zip(network.bus_index, at.tolist(), strict=True))
     marks = _marks(result)
+    classes = ["labelled"] * (radius >= 8) + ["caused"] * (result.cause is not None)
     parts = [
         *_branches(result, diagnosis, layers, places, marks),
         *_buses(result, diagnosis, layers, places, marks, radius),
+        *_price_tags(result, places),
     ]
     return (
         f'<svg id="network" viewBox="0 0 {_WIDTH} {height}" data-radius="{radius:.2f}" role="img" '
-        f'aria-label="The network" class="{"labelled" * (radius >= 8)}" '
+        f'aria-label="The network" class="{" ".join(classes)}" '
         f'style="--r:{radius:.2f}px;--pen:{min(3.0, max(0.9, radius / 5)):.2f}px">'
         f"{''.join(parts)}</svg>"
     )
@@ -65,11 +70,36 @@ def limit_name(kind: str) -> str:
 
 
 def _marks(result: Result) -> dict[tuple[str, int], list[str]]:
-    """Return the binding limits of each part, in words."""
+    """Return the limits of each part that bind, or that are the cause of infeasibility."""
     marks: dict[tuple[str, int], list[str]] = defaultdict(list)
     for limit in result.binding:
-        marks[limit.part, limit.number].append(f"at its {limit_name(limit.kind)}")
+        price = limit_price(result, limit)
+        after = f" after the outage of {limit.outage}" * bool(limit.outage)
+        text = f"at its {limit_name(limit.kind)}{after}" + f", worth {price}" * bool(price)
+        marks[limit.part, limit.number].append(text)
+    if (cause := result.cause) is not None:
+        for bus in cause.buses:
+            marks["bus", bus].append("cut off" if cause.kind == "island" else "short of power")
+        for held in cause.limits:
+            marks[held.part, held.number].append(f"in conflict: {held.text.rpartition(': ')[2]}")
+        for outage in outages_of(result.network, cause.outages):
+            for part, rows in (("branch", outage.branches), ("generator", outage.generators)):
+                for row in rows:
+                    marks[part, row].append("its outage cannot be survived")
     return marks
+
+
+def _price_tags(result: Result, places: dict[int, complex]) -> Iterator[str]:
+    """Write the price of a branch's dearest limit at its middle."""
+    branches = {branch.row: branch for branch in result.network.branches}
+    priced = [limit for limit in result.binding if limit.part == "branch" and limit.price]
+    dearest = {limit.number: limit for limit in sorted(priced, key=lambda x: x.price or 0.0)}
+    for limit in sorted(dearest.values(), key=lambda x: x.price or 0.0)[-_MOST_TAGS:]:
+        branch = branches[limit.number]
+        middle = (places[branch.from_bus] + places[branch.to_bus]) / 2
+        text = f"{limit.price:,.4g} {result.options.unit} per {limit.unit}"
+        place = f'transform="translate({_point(middle)})"'
+        yield f'<g class="tag" {place}><text>{escape(text)}</text></g>'
 
 
 def _branches(
@@ -113,10 +143,11 @@ def _branches(
     for k, line in enumerate(result.network.dc_lines):
         lines = [f"DC line {line.row}: bus {line.from_bus} to {line.to_bus}"]
         lines += [f"{state.pf:z,.1f} MW sent" for state in result.dc_lines[k : k + 1]]
+        binding, shape = marks.get(("dc_line", line.row), []), path(line.from_bus, line.to_bus)
+        halo = f'<path class="halo" d="{shape}"/>' * bool(binding)
         yield (
             f'<g id="dc_line-{line.row}" class="branch dc">'
-            f"{_title(lines + marks.get(('dc_line', line.row), []))}"
-            f'<path d="{path(line.from_bus, line.to_bus)}"/></g>'
+            f'{_title(lines + binding)}{halo}<path d="{shape}"/></g>'
         )
 
 
@@ -129,11 +160,13 @@ def _buses(
     radius: float,
 ) -> Iterator[str]:
     network = result.network
-    units = defaultdict(list)
+    units, blamed = defaultdict(list), set()
     for k, unit in enumerate(network.generators):
         output = [f": {state.pg:z,.1f} MW" for state in result.generators[k : k + 1]]
         bound = marks.get(("generator", unit.row), [])
         units[unit.bus].append(", ".join([f"generator {unit.row}{''.join(output)}", *bound]))
+        if bound and result.cause is not None:
+            blamed.add(unit.bus)
     for k, bus in enumerate(network.buses):
         lines = [f"Bus {bus.id} {bus.name}".strip()]
         if result.buses:
@@ -146,7 +179,7 @@ def _buses(
         if diagnosis is not None and diagnosis.buses:
             lines.append(f"order-1 mismatch {diagnosis.buses[k].mismatch:.2f} MVA")
         binding = marks.get(("bus", bus.id), [])
-        style = ""
+        is_marked, style = bool(binding) or bus.id in blamed, ""
         for layer in layers:
             if layer.buses and (value := layer.buses[k]) is not None:
                 colour = layer.colour(value)
@@ -156,7 +189,7 @@ def _buses(
         shape = f"<rect {square}/>" if bus.id in units else f'<circle r="{radius:.1f}"/>'
         digits = max(2, len(str(bus.id)))
         yield (
-            f'<g id="bus-{bus.id}" class="bus{" binding" * bool(binding)}" style="{style}" '
+            f'<g id="bus-{bus.id}" class="bus{" binding" * is_marked}" style="{style}" '
             f'transform="translate({_point(places[bus.id])})">'
             f"{_title(lines + units.get(bus.id, []) + binding)}<g>{shape}"
             f'<text font-size="{min(1, 2.7 / digits) * radius:.1f}">{bus.id}</text></g></g>'

@@ -4,43 +4,47 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-import opf_frontend as opf
 from opf_frontend.charts.saving import draw, new_figure, plain
 from opf_frontend.charts.saving import save_chart as save_chart
 from opf_frontend.report.chart import bounds_chart, convergence_chart, study_chart
+from opf_frontend.resistive.result import ResistiveResult
+from opf_frontend.result import Result
+from opf_frontend.studies.records import Study
 from polyopt import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LAYERS = ("voltage", "loading", "price", "inexactness")
+    from opf_frontend.certification.diagnosis import Diagnosis
+
+_LAYERS = ("voltage", "loading", "price", "inexactness", "shed")
 
 
-def plot_bounds(result: opf.Result) -> Figure:
+def plot_bounds(result: Result) -> Figure:
     """Plot the proven bound, the best dispatch and the gap over the time of a search."""
-    _require(result, opf.Result)
+    _require(result, Result)
     return draw(bounds_chart(result))
 
 
-def plot_convergence(result: opf.ResistiveResult) -> Figure:
+def plot_convergence(result: ResistiveResult) -> Figure:
     """Plot the voltages, the loss and the residual of a distributed method by round."""
-    _require(result, opf.ResistiveResult)
+    _require(result, ResistiveResult)
     if not result.history:
         raise InputError("only the methods 'sync' and 'async' have iterations to plot")
     return draw(convergence_chart(result))
 
 
-def plot_study(study: opf.Study) -> Figure:
+def plot_study(study: Study) -> Figure:
     """Plot the bounds and the gap of each scenario."""
-    _require(study, opf.Study)
+    _require(study, Study)
     return draw(study_chart(study))
 
 
 def plot_network(
-    result: opf.Result,
+    result: Result,
     *,
-    layer: Literal["voltage", "loading", "price", "inexactness"] = "voltage",
-    diagnosis: opf.Diagnosis | None = None,
+    layer: Literal["voltage", "loading", "price", "inexactness", "shed"] = "voltage",
+    diagnosis: Diagnosis | None = None,
 ) -> Figure:
     """Draw the network in the colours of one quantity. Buses with generators are squares.
 

@@ -51,6 +51,12 @@ def price_unit(result: Result) -> str:
 def layers(result: Result, diagnosis: Diagnosis | None) -> list[Layer]:
     """Return the layers for which there are data."""
     found = []
+    if result.shed:
+        dropped = {load.bus: load.p for load in result.shed}
+        powers = [dropped.get(bus.id) for bus in result.buses]
+        found.append(
+            Layer("shed", "Load to drop (MW)", _HEAT[2:], 0, max(dropped.values()), powers)
+        )
     if voltages := [bus.vm for bus in result.buses]:
         swing = max(1, *(ceil(100 * abs(v - 1) - 1e-4) for v in voltages)) / 100
         found.append(Layer("voltage", "Voltage (p.u.)", _DIVERGING, 1 - swing, 1 + swing, voltages))

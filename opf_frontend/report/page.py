@@ -14,14 +14,15 @@ from opf_frontend.charts.svg import chart_svg, escape
 from opf_frontend.report.chart import bounds_chart
 from opf_frontend.report.drawing import limit_name, network_svg
 from opf_frontend.report.layers import NOTICEABLE, Layer, layers, price_unit
+from opf_frontend.report.terminal import limit_price, sides
 from opf_frontend.result import Result
-from opf_frontend.text import number
+from opf_frontend.text import fixed, number
 from polyopt import InputError, Progress, Status
 from polyopt.files import write_atomic
 
 _VERDICTS = {
     Status.OPTIMAL: "This dispatch is globally optimal, to within the gap.",
-    Status.GAP: "The lower bound holds, but no dispatch was found within the requested gap of it.",
+    Status.GAP: "The bound holds, but no dispatch was found within the requested gap of it.",
     Status.INFEASIBLE: "No dispatch meets the limits of this network.",
     Status.UNKNOWN: "Nothing was proven about this network.",
 }
@@ -67,6 +68,10 @@ def _page(result: Result, diagnosis: Diagnosis | None) -> str:
     sections = [
         _verdict(result),
         _map(result, diagnosis),
+        _section("Limits that conflict", _conflict(result)),
+        _section("Load to drop", _shed(result)),
+        _section("Controls", _controls(result)),
+        _section("Outages survived", _outages(result)),
         _section("Bounds over time", _bounds(result)),
         _section("Where the relaxation is inexact", _inexactness(result, diagnosis)),
         _section("Binding limits", _binding(result)),
@@ -86,9 +91,14 @@ def _page(result: Result, diagnosis: Diagnosis | None) -> str:
 def _verdict(result: Result) -> str:
     network, unit = result.network, result.options.unit
     violation = number(result.max_violation, ".1e")
+    exists = "proven; " * result.point_proven
+    labels = [side.label.capitalize() for side in sides(result)]
+    figures = _amount(result.upper_bound), _bound(result.lower_bound)
+    if result.options.objective == "loadability":
+        figures = _amount(result.loadability), _bound(result.loadability_bound, upward=True)
     cards = (
-        ("Best dispatch", _amount(result.upper_bound), unit, f"largest violation {violation} p.u."),
-        ("Lower bound", _amount(result.lower_bound), unit, "not " * (not result.proven) + "proven"),
+        (labels[0], figures[0], unit, f"{exists}largest violation {violation} p.u."),
+        (labels[1], figures[1], unit, "not " * (not result.proven) + "proven"),
         ("Gap", _percent(result.gap), "%", "relative to the best dispatch"),
         ("Time", f"{result.seconds:,.1f}", "s", f"order {result.order}" * bool(result.order)),
     )
@@ -100,12 +110,13 @@ def _verdict(result: Result) -> str:
     remarks = [result.message] * (result.status in (Status.GAP, Status.UNKNOWN)) + [*result.notes]
     notes = "".join(f"<li>{escape(remark)}</li>" for remark in remarks if remark)
     proof = " The proof was checked in exact arithmetic." * result.proven
+    cause = "" if result.cause is None else f'<p id="cause">{escape(result.cause.text)}</p>'
     return (
         f'<header class="{result.status}"><h1>{escape(network.name)} '
         f'<span id="status">{result.status}</span></h1>'
         f'<p class="size">{len(network.buses):,} buses · {len(network.generators):,} generators · '
         f"{len(network.branches):,} branches</p><p>{_VERDICTS[result.status]}{proof}</p>"
-        f"<dl>{shown}</dl>{f'<ul>{notes}</ul>' * bool(notes)}</header>"
+        f"{cause}<dl>{shown}</dl>{f'<ul>{notes}</ul>' * bool(notes)}</header>"
     )
 
 
@@ -125,6 +136,8 @@ def _map(result: Result, diagnosis: Diagnosis | None) -> str:
         '<p class="key"><span><i class="round"></i>bus</span><span><i></i>with a generator</span>'
         + '<span><i class="round ring"></i><i class="band"></i>at a limit</span>'
         * bool(result.buses)
+        + '<span class="cause"><i class="round"></i><i class="band"></i>part of the cause</span>'
+        * (result.cause is not None)
         + "</p>"
     )
     return _section(
@@ -155,7 +168,9 @@ def _inexactness(result: Result, diagnosis: Diagnosis | None) -> str:
         return "<p>The rank relaxation gave no bound in the time allowed.</p>"
     bound = diagnosis.result.lower_bound
     gap = Progress(0.0, bound, result.upper_bound, "").gap
-    text = f"The rank relaxation (order 1) proves {_amount(bound)} {escape(result.options.unit)}"
+    is_factor = result.options.objective == "loadability"
+    proved = _bound(diagnosis.result.loadability_bound if is_factor else bound, upward=is_factor)
+    text = f"The rank relaxation (order 1) proves {proved} {escape(result.options.unit)}"
     if gap is not None and gap <= 1e-6:
         return f"<p>Nowhere that matters. {text}, within a millionth of the best dispatch.</p>"
     text += "." if gap is None else f", which is {_percent(gap)} % short of the best dispatch."
@@ -180,23 +195,56 @@ def _inexactness(result: Result, diagnosis: Diagnosis | None) -> str:
 def _binding(result: Result) -> str:
     if not result.binding:
         return "<p>No limit binds.</p>" * bool(result.buses)
-    homes = {unit.row: unit.bus for unit in result.network.generators}
     names = {"branch": "Branches", "bus": "Buses", "generator": "Generators", "dc_line": "DC lines"}
     tables = []
     for part, name in names.items():
         rows = [
             (
-                _link("bus", homes[limit.number], f"{limit.number} at bus {homes[limit.number]}")
-                if part == "generator"
-                else _link(part, limit.number),
+                _place(result, part, limit.number),
                 limit_name(limit.kind),
                 f"{limit.limit:z,.6g} {limit.unit}",
+                limit_price(result, limit),
+                limit.outage,
             )
-            for limit in result.binding
+            for limit in sorted(result.binding, key=lambda limit: -(limit.price or 0.0))
             if limit.part == part
         ]
-        tables.append(_table((f"{name} ({len(rows):,})", "Limit", "Value"), rows))
-    return f'<div class="pair">{"".join(tables)}</div>'
+        header = f"{name} ({len(rows):,})", "Limit", "Value", "Price", "After the outage of"
+        tables.append(_table(header, rows))
+    meaning = "<p>A price is what the objective gains if the limit is eased by one unit.</p>"
+    is_priced = any(limit.price is not None for limit in result.binding)
+    return f'{meaning * is_priced}<div class="pair">{"".join(tables)}</div>'
+
+
+def _conflict(result: Result) -> str:
+    limits = result.cause.limits if result.cause else ()
+    rows = ((c.part.replace("_", " "), _place(result, c.part, c.number), c.text) for c in limits)
+    return _table(("Part", "Number", "Limit"), rows)
+
+
+def _shed(result: Result) -> str:
+    rows = (
+        (_link("bus", s.bus), f"{s.p:z,.3f}", f"{s.q:z,.3f}", f"{s.fraction:.1%}")
+        for s in sorted(result.shed, key=lambda s: -s.p)
+    )
+    return _table(("Bus", "MW", "MVAr", "Share of its load"), rows)
+
+
+def _controls(result: Result) -> str:
+    rows = (
+        (c.kind, _link("bus" if c.kind == "shunt" else "branch", c.number))
+        + (*(f"{x:z,.6g}" for x in (c.value, c.present, c.low, c.high)), c.unit, c.steps or "-")
+        for c in result.controls
+    )
+    return _table(("Kind", "Row or bus", "Setting", "Was", "From", "To", "Unit", "Steps"), rows)
+
+
+def _outages(result: Result) -> str:
+    rows = (
+        (o.name, "in the problem" if o.modelled else "by a power flow", f"{o.max_violation:.1e}")
+        for o in sorted(result.outages, key=lambda o: not o.modelled)
+    )
+    return _table(("Outage", "Checked", "Violation (p.u.)"), rows)
 
 
 def _dispatch(result: Result) -> str:
@@ -251,6 +299,18 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _link(part: str, key: int, text: str = "") -> _Markup:
     return _Markup(f'<a href="#{part}-{key}">{escape(text or key)}</a>')
+
+
+def _place(result: Result, part: str, key: int) -> _Markup:
+    """A generator is drawn as its bus."""
+    if part != "generator":
+        return _link(part, key)
+    bus = next(unit.bus for unit in result.network.generators if unit.row == key)
+    return _link("bus", bus, f"{key} at bus {bus}")
+
+
+def _bound(value: float | None, upward: bool = False) -> str:
+    return "-" if value is None else fixed(value, upward, 2 if abs(value) >= 100 else 4, ",")
 
 
 def _amount(value: float | None) -> str:

@@ -61,7 +61,7 @@ def sweep(
     """
     if not isinstance(scenarios, Scenarios):
         scenarios = Scenarios.of_networks(scenarios)
-    chosen = Options(**options)
+    chosen = Options(**{**options, "objective": options.get("objective") or _objective(scenarios)})
     check_solver_name(solver)
     limits = {"gap": gap, "time_limit": time_limit, "memory_limit": memory_limit}
     _check_numbers({"order": order, "workers": workers, "threads": threads}, limits)
@@ -94,6 +94,14 @@ def sweep(
     if run.store is not None:
         run.store.summarize(study)
     return study
+
+
+def _objective(scenarios: Scenarios) -> Any:
+    """A study has one objective: by default that of its first network."""
+    try:
+        return scenarios._members[0].build().default_objective
+    except Exception:  # It fails again in its turn, and gets its row.
+        return "cost"
 
 
 @dataclass

@@ -35,6 +35,8 @@ def fingerprint(network: Network, settings: Mapping[str, Any]) -> str:
     except InputError:
         start = []
     content = [version("polyopt"), dict(settings), network.base_mva, parts, start]
+    if settings.get("controls"):
+        content.append(network.controls)
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=_plain).encode()).hexdigest()
 
 

@@ -105,10 +105,17 @@ def _add_shunt(net: Net, element: Element, bus: int, assembly: Assembly) -> None
     node, base = assembly.node(bus), assembly.base
     active, reactive = shunt_power(net, element)
     node.gs, node.bs = node.gs + active / base, node.bs - reactive / base
-    if element.table != "shunt" or not 1 <= (last := element.get("max_step", 1)) < _MOST_STEPS:
+    if element.table != "shunt":
         return
-    if element.get("p_mw") or element.flag("step_dependency_table"):
-        assembly.held.add("Shunts with losses or a step table stay as they are: {}.", element.name)
-    elif element["q_mvar"]:
-        steps = (-shunt_power(net, element, Fraction(k))[1] / base for k in range(int(last) + 1))
+    if is_switched(element):
+        positions = map(Fraction, range(int(element.get("max_step", 1)) + 1))
+        steps = (-shunt_power(net, element, k)[1] / base for k in positions)
         assembly.shunts.append(SwitchedShunt(bus, stepped(steps), carried(-reactive / base)))
+    elif element.get("p_mw") or element.flag("step_dependency_table"):
+        assembly.held.add("Shunts with losses or a step table stay as they are: {}.", element.name)
+
+
+def is_switched(shunt: Element) -> bool:
+    """Whether a shunt has equal steps of pure susceptance."""
+    is_plain = not (shunt.get("p_mw") or shunt.flag("step_dependency_table"))
+    return is_plain and 1 <= shunt.get("max_step", 1) < _MOST_STEPS and bool(shunt["q_mvar"])

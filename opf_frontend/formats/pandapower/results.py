@@ -9,9 +9,18 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from opf_frontend.formats.assembly import ConvertedTables
-from opf_frontend.formats.pandapower.injections import SIGNS, is_flexible, set_power, shunt_power
+from opf_frontend.formats.numbers import ONE
+from opf_frontend.formats.pandapower.injections import (
+    SIGNS,
+    is_flexible,
+    is_switched,
+    set_power,
+    shunt_power,
+)
 from opf_frontend.formats.pandapower.tables import Element, Net, contents, is_net, net_of_object
+from opf_frontend.formats.pandapower.transformers import three_windings, two_windings
 from opf_frontend.network import Network
+from opf_frontend.network.controls import Controls
 from opf_frontend.result import Result
 from polyopt import InputError
 
@@ -109,13 +118,35 @@ class _Results:
         self.result, self.net, self.ids = result, net, tables.bus_ids
         self.states = {state.id: state for state in result.buses}
         self.rows: dict[str, Row] = defaultdict(dict)
+        self.steps = {index: k for table, index, _, k in self.settings() if table == "shunt"}
+        factors = [] if result.dispatch is None else result.dispatch.load_factors.tolist()
+        self.load_factors = dict(zip(self.states, factors, strict=False))
 
     def scalars(self) -> dict[str, Any]:
         cost = {"res_cost": self.result.upper_bound}
         return {"OPF_converged": True, "converged": False, **cost}
 
-    def settings(self) -> list[tuple[str, int, str, float]]:
-        return []
+    def settings(self) -> Iterator[tuple[str, int, str, float]]:
+        """Yield the table, index, column and new value of each position that the solve has set."""
+        if self.result.controls and self.result.network.controls == Controls():
+            raise InputError("the net gives these controls no steps, so it cannot hold the result")
+        names = {branch.row: branch.name for branch in self.result.network.branches}
+        shunts = defaultdict(list)
+        for shunt in self.net.rows("shunt"):
+            if shunt.is_on and is_switched(shunt):
+                shunts[self.ids.get(shunt.whole("bus"))].append(shunt)
+        for control in self.result.controls:
+            if control.kind == "shunt":
+                shunt = shunts[control.number].pop(0)
+                each = -shunt_power(self.net, shunt, ONE)[1]
+                yield "shunt", shunt.index, "step", round(control.value / each)
+            elif (trafo := self._element(names[control.number])) is not None:
+                if trafo.table == "trafo":
+                    winding = two_windings(self.net, trafo)
+                else:
+                    winding = three_windings(self.net, trafo, names[control.number].split()[2])
+                place = winding.position_of(control.kind == "shift", control.present, control.value)
+                yield trafo.table, trafo.index, *place
 
     def tables(self) -> Iterator[tuple[str, list[str], list[list[float]]]]:
         self._branches()
@@ -148,7 +179,7 @@ class _Results:
             rating = element["sn_mva" if element.table == "trafo" else f"sn_{side}_mva"]
             rated = rating / element[f"vn_{side}_kv"] / math.sqrt(3)
         else:
-            rated = element.limit("in_ka" if element.table == "switch" else "max_i_ka")
+            rated = float(element.limit("in_ka" if element.table == "switch" else "max_i_ka"))
         rated *= float(element.get("df", 1) * element.get("parallel", 1))
         if 0 < rated < math.inf:
             row["loading_percent"] = max(row.get("loading_percent", 0.0), 100 * current / rated)
@@ -225,6 +256,8 @@ class _Results:
         taken = 0j
         if element.table != "shunt":
             taken -= SIGNS[element.table] * complex(*set_power(element))
+            taken *= self.load_factors.get(bus, 1.0)
         if element.table in ("shunt", "ward", "xward"):
-            taken += complex(*shunt_power(self.net, element)) * self.states[bus].vm ** 2
+            step = self.steps.get(element.index) if element.table == "shunt" else None
+            taken += complex(*shunt_power(self.net, element, step)) * self.states[bus].vm ** 2
         return taken

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import inf
 from typing import Any
@@ -19,13 +19,18 @@ _MOST_POSITIONS = 1000
 
 @dataclass(frozen=True)
 class _Tap:
-    """A tap changer: the `factor` on one rated voltage and its `angle`, now and by position."""
+    """A tap changer: the `factor` on one rated voltage and its `angle`, now and by position.
+
+    `numbers` are what its `column` holds at those positions.
+    """
 
     at_high_side: bool
     factor: Number
     angle: Number
     positions: tuple[tuple[Number, Number], ...] = ()
     is_tabular: bool = False
+    column: str = "tap_pos"
+    numbers: tuple[Number, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,18 @@ class Winding:
             ):
                 return tap
         return None
+
+    def position_of(self, is_shift: bool, present: float, value: float) -> tuple[str, float]:
+        """The column and the position that take the branch's ratio or shift to a new value."""
+        mover = self._mover(is_shift)
+        assert mover is not None
+        if is_shift:
+            sign = 1 if mover.at_high_side != self.is_turned else -1
+            wanted = mover.angle + sign * (value - present)
+        else:
+            wanted = mover.factor * value / present
+        misses = [abs(position[is_shift] - wanted) for position in mover.positions]
+        return mover.column, float(mover.numbers[misses.index(min(misses))])
 
     def as_branch(self, bus_kv: tuple[Number, Number], base: Number) -> dict[str, Any]:
         """The keywords of `Assembly.add_branch`, between buses of these rated voltages."""
@@ -150,7 +167,8 @@ def three_windings(net: Net, trafo: Element, side: str) -> Winding:
     tap = _tap(net, trafo, "tap", ("hv", "") if side == "hv" else ("", side))
     if tap is not None and trafo.flag("tap_at_star_point"):
         inverses = tuple((1 / factor, -angle) for factor, angle in tap.positions)
-        tap = _Tap(not tap.at_high_side, 1 / tap.factor, -tap.angle, inverses, tap.is_tabular)
+        tap = replace(tap, at_high_side=not tap.at_high_side, positions=inverses)
+        tap = replace(tap, factor=1 / tap.factor, angle=-tap.angle)
     has_core = (trafo.text("loss_side") or "hv") == side
     return Winding(
         trafo,
@@ -215,10 +233,12 @@ def _tap(net: Net, trafo: Element, prefix: str, sides: tuple[str, str]) -> _Tap 
         size, turn = cmath.polar(1 + cmath.rect(moved * step, math.radians(angle)))
         return size, math.degrees(turn)
 
-    positions: tuple[tuple[Number, Number], ...] = ()
+    numbers: tuple[Number, ...] = ()
     if {f"{prefix}_min", f"{prefix}_max"} <= trafo.cells.keys():
         low, high = sorted((trafo[f"{prefix}_min"], trafo[f"{prefix}_max"]))
         if high - low < _MOST_POSITIONS:
-            every = (setting(low + Fraction(k)) for k in range(int(high - low) + 1))
-            positions = tuple(position for position in every if position[0] > 0)
-    return _Tap(side == sides[0], *setting(trafo.get(f"{prefix}_pos", neutral)), positions)
+            every = (low + Fraction(k) for k in range(int(high - low) + 1))
+            numbers = tuple(number for number in every if setting(number)[0] > 0)
+    column, positions = f"{prefix}_pos", tuple(map(setting, numbers))
+    present = setting(trafo.get(column, neutral))
+    return _Tap(side == sides[0], *present, positions, column=column, numbers=numbers)
