@@ -68,7 +68,7 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
     # A relaxation that a group reduces is slow only to build, so slices of time would starve it.
     if search.options.group and not tracks[0].delay and not search.is_over:
         tracks[0].steps[0].take(search.allowance.share(_SYMMETRIC_SHARE))
-    while not search.is_over and (turn := next_turn(tracks, search.allowance)):
+    while not search.is_over and (turn := next_turn(tracks, search.allowance, search.target)):
         turn.take(search)
 
     # Even with no time left, the answer is no worse than the ranges and the starts make it.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from polyopt.runtime import Budget
 from polyopt.search.state import Search
-from polyopt.search.step import NEVER, Step
+from polyopt.search.step import NEVER, Step, horizon
 
 # Among rivals, a turn is given this many seconds, or this share of its track's time so far. So a
 # rival never waits long, and a step that has to start again in a longer turn wastes a fixed share.
@@ -42,8 +42,18 @@ class Track:
         return bounds[-1] - bounds[0] if bounds else 0.0
 
     @property
+    def has_bound(self) -> bool:
+        return self._history[-1][1] > -math.inf
+
+    @property
     def outlook(self) -> float:
         return self._history[-1][1] + _LOOKAHEAD * self.gain
+
+    def may_reach(self, target: float, seconds: float) -> bool:
+        """Whether the bound would get there in time, if each doubling of time gains alike."""
+        doublings = math.log2(1 + seconds / max(self.spent, _OVERHEAD))
+        reach = self._history[-1][1] + doublings * self.gain
+        return self.gain > 0 and (reach >= target or target == math.inf)
 
     def note(self, seconds: float, bound: float) -> None:
         self._history.append((self.spent + seconds, max(bound, self._history[-1][1])))
@@ -62,22 +72,25 @@ class Turn(NamedTuple):
         self.track.note(budget.elapsed, search.offered)
 
 
-def next_turn(tracks: Sequence[Track], budget: Budget) -> Turn | None:
+def next_turn(tracks: Sequence[Track], budget: Budget, target: float = math.inf) -> Turn | None:
     """Choose the turn that would end first, if each track ran at a speed that suits its outlook.
 
     A track without a rival gets all the time. No step is chosen whose cost exceeds what is left.
+    ``target`` is the bound that would close the gap, if that is known.
     """
     whole = [turn for track in tracks if (turn := _turn(track, budget, math.inf))]
     if len(whole) <= 1:
         return whole[0] if whole else None
     slices = [(t.track, max(_FIRST_SLICE, _SLICE_SHARE * t.track.spent)) for t in whole]
     turns = [turn for track, seconds in slices if (turn := _turn(track, budget, seconds))]
-    # A track whose bound has stopped holds no other back.
+    # A track that will not close the gap holds back only those that have shown to be weaker.
     best = max((t.track.outlook for t in turns if t.track.gain > 0), default=-math.inf)
+    is_hopeful = any(t.track.may_reach(target, horizon(budget)) for t in turns)
 
     def end(turn: Turn) -> float:
         track = turn.track
-        is_leading = track.outlook >= best or not track.spent
+        is_untried = not track.spent or not (is_hopeful or track.has_bound)
+        is_leading = track.outlook >= best or is_untried
         speed = 1.0 if is_leading else _TRAILING if track.gain > 0 else _STALLED
         return (track.spent + turn.cost) / speed + (0.0 if track.spent else track.delay)
 

@@ -19,6 +19,14 @@ _HORIZON = 3600.0  # seconds; without a time limit, turns are sized as if this m
 _RETRY_FACTOR = 2  # so all the turns that ran out of time cost less than the one that succeeds
 
 
+class NeedsTime(OutOfTime):
+    """A turn has seen that it needs ``seconds``, and gives up after spending ``spent``."""
+
+    def __init__(self, seconds: float, spent: float) -> None:
+        super().__init__(seconds, spent)
+        self.seconds, self.spent = seconds, spent
+
+
 def horizon(budget: Budget) -> float:
     """Return the finite seconds to which a turn is sized."""
     return min(budget.remaining, _HORIZON)
@@ -73,6 +81,10 @@ class Step(ABC):
         """Let trouble end this step, and never the search."""
         try:
             yield
+        except NeedsTime as need:
+            self.obstacle = ""
+            self._least_cost = max(self._least_cost, need.seconds, budget.seconds)
+            self.search.charge(need.spent)
         except OutOfTime:
             self.obstacle = ""
             self.postpone(budget)

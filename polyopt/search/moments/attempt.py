@@ -69,10 +69,13 @@ def build(search: Search, budget: Budget, builder: Callable[[], Built]) -> Built
         return budget.enforce(builder)
 
 
-def modelled_seconds(program: sdp.ConicProgram, conic: sdp.ConicSolution) -> float:
+def seconds_around(program: sdp.ConicProgram) -> float:
     matrix = program.matrix
-    around = _FIXED_SECONDS + _SECONDS_PER_ENTRY * matrix.nnz + _SECONDS_PER_ROW * matrix.shape[0]
-    return around + sdp.modelled_seconds(program, conic)
+    return _FIXED_SECONDS + _SECONDS_PER_ENTRY * matrix.nnz + _SECONDS_PER_ROW * matrix.shape[0]
+
+
+def modelled_seconds(program: sdp.ConicProgram, conic: sdp.ConicSolution) -> float:
+    return seconds_around(program) + sdp.modelled_seconds(program, conic)
 
 
 def solve_within(

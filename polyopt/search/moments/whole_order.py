@@ -9,9 +9,19 @@ from polyopt.problem.program import Problem
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget, OutOfTime
 from polyopt.sdp import ConicStatus
-from polyopt.search.moments.attempt import HOPELESS, WIDENING, Outcome, attempt, build, excess, fits
+from polyopt.search.moments.attempt import (
+    HOPELESS,
+    WIDENING,
+    Outcome,
+    attempt,
+    build,
+    excess,
+    fits,
+    seconds_around,
+)
 from polyopt.search.moments.points import find_points
 from polyopt.search.state import Search
+from polyopt.search.step import NeedsTime
 from polyopt.sparsity.choice import (
     TERM_SPARSITIES,
     check_size,
@@ -44,22 +54,22 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
     region, sparsity = search.region, search.options.sparsity
     outcome: Outcome | None = None
 
-    def is_affordable(relaxation: Relaxation) -> bool:
-        if outcome is not None:
-            return fits(search, relaxation, budget)
+    def require_affordable(relaxation: Relaxation) -> None:
+        if outcome is not None and not fits(search, relaxation, budget):
+            raise OutOfTime
         # The prediction is for our own solver.
-        is_ours = search.options.solver in ("auto", "ipm") and math.isfinite(budget.remaining)
-        is_last_chance = budget.remaining * HOPELESS > search.allowance.remaining
-        limit = HOPELESS if is_last_chance else 1.0
-        return not is_ours or excess(search, relaxation, budget)[0] <= limit
+        if search.options.solver in ("auto", "ipm") and math.isfinite(budget.remaining):
+            is_last_chance = budget.remaining * HOPELESS > search.allowance.remaining
+            ratio = excess(search, relaxation, budget)[0]
+            if ratio > (HOPELESS if is_last_chance else 1.0):
+                raise NeedsTime(ratio * budget.remaining, seconds_around(relaxation.program))
 
     by_terms = term_relaxations(
         region.relaxed, order, sparsity, budget.memory, region.retired, search.options.group
     )
     try:
         while sparse := build(search, budget.share(_BUILDING_SHARE), lambda: next(by_terms, None)):
-            if not is_affordable(sparse):
-                raise OutOfTime
+            require_affordable(sparse)
             outcome = _attempt(search, sparse, f"order {order}, by terms", budget)
             if search.is_over:
                 return outcome
@@ -68,8 +78,7 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
         whole = build(
             search, budget.share(_BUILDING_SHARE), lambda: _on_cliques(search, order, budget)
         )
-        if not is_affordable(whole):
-            raise OutOfTime
+        require_affordable(whole)
     except (TooLargeError, OutOfTime):
         if outcome is None:
             raise

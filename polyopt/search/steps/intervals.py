@@ -1,5 +1,7 @@
 """Bounds the cost by interval arithmetic on the ranges: weak, but always at hand."""
 
+import math
+
 from polyopt.prover.bounds import range_proof
 from polyopt.runtime import Budget
 from polyopt.search.step import NEVER, Step
@@ -14,4 +16,5 @@ class IntervalBound(Step):
     def run(self, budget: Budget) -> None:
         region = self.search.region
         self.search.record(region, budget.enforce(range_proof, region.problem))
+        self.search.offered = -math.inf  # It says nothing of its track's prospects.
         self.retire()
