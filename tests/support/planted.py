@@ -5,6 +5,9 @@ import random
 from fractions import Fraction
 from typing import NamedTuple
 
+from support.tight_networks import network_trial
+from support.traps import TRAPS
+
 import polyopt
 from polyopt import Cone, Equality, Inequality, MatrixInequality, Polynomial, Problem, Variable
 from polyopt.algebra.monomial import letter, monomials_up_to
@@ -21,6 +24,8 @@ FAMILIES = (
     "complex",
     "conic",
     "infeasible",
+    *TRAPS,
+    "tight networks",
 )
 SOLVERS = ("auto", "auto", "auto", "scs", "clarabel", "cvxpy", "auto")
 GAP = 1e-6
@@ -140,6 +145,9 @@ def _mapped(constraint, change):
 
 def planted(seed):
     rng, family = random.Random(seed), FAMILIES[seed % len(FAMILIES)]
+    if family in TRAPS:
+        cost, constraints, variables, least = TRAPS[family](rng)
+        return Planted(Problem(cost, constraints, variables=variables), least, family, False)
     is_complex = family == "complex"
     maker = _Maker(rng, rng.randint(1, {"complex": 2, "vertices": 4}.get(family, 3)), is_complex)
     if family == "vertices":
@@ -173,6 +181,8 @@ def planted(seed):
 
 def trial(seed, time_limit):
     """Solve one problem in full, and one relaxation stopped early. List whatever is false."""
+    if FAMILIES[seed % len(FAMILIES)] == "tight networks":
+        return network_trial(seed, time_limit)
     case, rng = planted(seed), random.Random(-seed)
     solver = SOLVERS[seed % len(SOLVERS)]
     result = polyopt.solve(case.problem, gap=GAP, time_limit=time_limit, solver=solver)
@@ -199,6 +209,10 @@ def _faults(case, result):
             yield "a status without a proof"
         if (result.certificate.bound is None) != (result.status == "infeasible"):
             yield "a certificate for another status"
+    if result.point_proven:
+        witness = result.certificate.witness
+        if least is None or max(sign * witness.lower, sign * witness.upper) < least:
+            yield "a proven point that cannot exist"
     if least is None:
         if result.status == "optimal":
             yield "an infeasible problem was called optimal"
