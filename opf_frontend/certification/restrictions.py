@@ -112,7 +112,7 @@ def _of_generator(unit: Generator, base: float) -> Iterator[Liftable]:
     for side, symbol in (("p", "MW"), ("q", "MVAr")):
         low, high = getattr(unit, f"{side}min_pu"), getattr(unit, f"{side}max_pu")
         names = [f"{{}} {side}g[{unit.row}]", f"{side}_supply_{{}}[{unit.bus}]"]
-        names += [f"{side}_balance[{unit.bus}]"] * (low == high)
+        names += [f"{side}_balance[{unit.bus}]"] * bool(low == high)
         freed = (min(low, 0.0), math.inf if high > 0 else high)
         if side == "q" and (low or high):
             freed = -math.inf, math.inf

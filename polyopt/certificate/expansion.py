@@ -251,7 +251,11 @@ class Expander:
                 raise UnboundedChargeError(
                     f"an equality with an error is multiplied by the unbounded {variable.name}"
                 )
-            size = root_above(abs(high)) if variable.is_complex else max(abs(low or 0), abs(high))
+            size = (
+                root_above(abs(high))
+                if variable.is_complex
+                else max(abs(low or Fraction(0)), abs(high))
+            )
             self._known["radius", index] = size
         return self._known["radius", index]
 

@@ -1,11 +1,13 @@
 """Cuts that keep one point of each set of points that a symmetry exchanges."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from polyopt.algebra.permutation import Permutation
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.expansion import require
+from polyopt.problem.parts import Equality, Nonzero
 from polyopt.problem.program import Problem
 
 
@@ -56,7 +58,11 @@ def changed_constraint(problem: Problem, g: Permutation) -> str | None:
     for k, c in enumerate(problem.inequalities):
         if not g.fixes(c.polynomial) and g.apply(c.polynomial) not in inequalities:
             return c.name or f"inequality {k}"
-    for kind, parts in (("equality", problem.equalities), ("excluded zero", problem.nonzero)):
+    kinds: dict[str, Sequence[Equality | Nonzero]] = {
+        "equality": problem.equalities,
+        "excluded zero": problem.nonzero,
+    }
+    for kind, parts in kinds.items():
         either_sign = {p for e in parts for p in (e.polynomial, -e.polynomial)}
         for k, e in enumerate(parts):
             if g.apply(e.polynomial) not in either_sign:

@@ -101,7 +101,7 @@ def objective_over(box: PointBox, problem: Problem) -> Real:
     slopes = [slope.abs_upper() for slope in box.slopes(problem.objective).values()]
     if not slopes:
         return box.value(problem.objective)
-    return box.middle.value(problem.objective) + arb(0, sum(s * s for s in slopes).sqrt())
+    return box.middle.value(problem.objective) + arb(0, sum((s * s for s in slopes), arb(0)).sqrt())
 
 
 def _equation(problem: Problem, equation: int | Polynomial) -> Equality:

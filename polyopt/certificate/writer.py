@@ -149,8 +149,9 @@ def _form(form: Form) -> list[Any]:
 
 
 def _column(definition: Product | Sum) -> list[Any]:
-    is_sum = isinstance(definition, Sum)
-    return ["sum", _form(definition[0])] if is_sum else ["product", *definition]
+    if isinstance(definition, Sum):
+        return ["sum", _form(definition[0])]
+    return ["product", *definition]
 
 
 def _linear(proof: LinearProof) -> dict[str, Any]:

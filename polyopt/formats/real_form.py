@@ -59,7 +59,7 @@ class RealForm:
             )
         for nonzero in problem.nonzero:
             raise InputError(f"{target} cannot keep {nonzero.name or 'a polynomial'} from being 0")
-        for c in (*problem.inequalities, *problem.equalities, *problem.cones):
+        for c in problem.inequalities + problem.equalities + problem.cones:
             if c.error:
                 raise InputError(f"{target} cannot hold the error of {c.name or 'a constraint'}")
         for row in (*problem.inequalities, *problem.equalities):

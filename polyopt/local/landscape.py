@@ -138,7 +138,7 @@ def _laid_out(
         """Compiled code checks no such index for being negative."""
         return [np.ascontiguousarray(array, np.uint32) for array in arrays]
 
-    return Landscape(
+    arrays = (
         *(low, high, lower, upper, spacing),
         *unsigned(np.unique(slot_coordinate[members])),
         *unsigned(starts(slot_coordinate, rows.width), slot_row, slot_power),
@@ -147,3 +147,4 @@ def _laid_out(
         *unsigned(starts(coordinate[uses], rows.width), uses),
         *unsigned(starts(slot_row[members], len(rows)), slot_coordinate[members], members),
     )
+    return Landscape._make(arrays)

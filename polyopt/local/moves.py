@@ -205,7 +205,7 @@ def best_repair(land: Landscape, walk: Walk, price: float) -> tuple[int, float, 
     first = np.int64(land.member_start[row])
     count = land.member_start[row + 1] - first
     at, side = int(uniform(walk) * count), 1.0 if walk.values[row] < land.low[row] else -1.0
-    best, target, least, tried = -1, 0.0, np.inf, 0
+    best, target, least, tried = np.int64(-1), 0.0, np.inf, 0
     for _ in range(count):
         at = at + 1 if at + 1 < count else 0
         j, slot = land.member_coordinate[first + at], land.member_slot[first + at]
@@ -223,4 +223,4 @@ def best_repair(land: Landscape, walk: Walk, price: float) -> tuple[int, float, 
         tried += 1
         if tried == _MOST_MEMBERS:
             break
-    return best, target, least
+    return int(best), target, least

@@ -121,7 +121,8 @@ class Angles:
     def lifter(self) -> Lifter:
         """Start the lifted problem: each angle on its circle, and within its arc."""
         factors = [self._prepare_sum(*tie) for tie in self._sums]
-        variables, circle = list(self.variables), {"lower": Fraction(-1), "upper": Fraction(1)}
+        variables = list(self.variables)
+        circle: dict[str, Any] = {"lower": Fraction(-1), "upper": Fraction(1)}
         definitions = {}
         for symbol, divisor in self.divisors.items():
             i = self._position[symbol]
@@ -153,7 +154,7 @@ class Angles:
         if end is None:
             return None
         value = Fraction(to_scalar(end.value))
-        return side * (value + _INWARD * max(1, abs(value)) * end.is_open)
+        return side * (value + _INWARD * max(Fraction(1), abs(value)) * end.is_open)
 
     def _restrict(self, lifter: Lifter, symbol: Any) -> None:
         low, high = self._ends.get((symbol, 1)), self._ends.get((symbol, -1))

@@ -155,8 +155,10 @@ class Lifter:
         """Return guards of which exactly one is 1 where ``guard`` is, and none elsewhere."""
         guards = []
         for _ in range(count - 1):
-            ends = {"lower": Fraction(0), "upper": Fraction(1), "is_integer": True}
-            guards.append(choice := self.new(Definition("choice"), **ends))
+            choice = self.new(
+                Definition("choice"), lower=Fraction(0), upper=Fraction(1), is_integer=True
+            )
+            guards.append(choice)
             self.add(Equality(choice * choice - choice, self.variables[-1].name))
         last = guard - Polynomial.sum(guards)
         if len(last.variables) > 1:

@@ -15,7 +15,8 @@ def as_norm(quadratic: Polynomial) -> tuple[Polynomial, ...] | None:
         return None
     # A complex variable i becomes the real variables i and shift + i, and is restored at the end.
     letters = [(a,) for m in quadratic.terms for a in m if is_complex_letter(a)]
-    shift, split, joined = max(quadratic.variables) + 1, {}, {}
+    shift, split = max(quadratic.variables) + 1, {}
+    joined: dict[int, Polynomial] = {}
     for i in variables_of(letters):
         z = Polynomial.variable(i, True)
         split[i] = Polynomial.variable(i) + Polynomial.variable(shift + i) * 1j

@@ -19,7 +19,7 @@ from polyopt.algebra.monomial import (
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.sympy_io import to_polynomial, to_sympy
 from polyopt.errors import InputError, TooLargeError
-from polyopt.modelling.symbolic import as_expression, from_sympy, symbols_of
+from polyopt.modelling.symbolic import as_expression, from_sympy, gathered, symbols_of
 from polyopt.problem import Equality, Fact, Inequality
 from polyopt.problem.program import PolynomialMatrix, Problem
 
@@ -94,7 +94,7 @@ class Notation:
             constraint = constraint.polynomial
         if isinstance(constraint, sp.Expr | sp.Poly | Polynomial):
             return ((self.polynomial(constraint),),)
-        cost, parts, variables = from_sympy(0, [constraint], self.symbols)
+        cost, parts, variables = from_sympy(*gathered(0, [constraint], self.symbols))
         found = _weights(Problem(cost, parts, variables=variables), None)
         if len(found) != 1:
             raise InputError(f"{constraint} is not one real constraint; give its polynomial")

@@ -24,7 +24,7 @@ def lifted_options(problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
     if accept := options.get("accept"):
         options["accept"] = lambda point: accept(np.array(restored(variables, point.tolist())))
     order = options.get("order")
-    if isinstance(order, numbers.Integral) and not isinstance(order, bool) and order > 0:
+    if isinstance(order, numbers.Integral) and not isinstance(order, bool) and int(order) > 0:
         options["order"] = max(int(order), problem.least_order)
     return options
 
@@ -55,7 +55,7 @@ def in_given_variables(problem: Problem, result: Result) -> Result:
         for point in points
     ]
     added = {v.name for v in variables if v.definition}
-    names = [c.name for c in (*problem.inequalities, *problem.equalities)]
+    names = [c.name for c in problem.inequalities + problem.equalities]
     # A constraint that became several has no one multiplier.
     multipliers = {
         name: x

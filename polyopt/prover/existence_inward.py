@@ -62,7 +62,7 @@ class Constraints:
             ("lower", lower.tolist()),
             ("upper", upper.tolist()),
         ]
-        errors = [float(c.error) for c in (*problem.equalities, *problem.inequalities)]
+        errors = [float(c.error) for c in problem.equalities + problem.inequalities]
         errors += [0.0] * (len(lower) + len(upper))
         self._errors = errors + [float(c.error) * (1 + len(c.components)) for c in problem.cones]
 
@@ -156,7 +156,7 @@ def placed(
         short[:count] = np.abs(values[:count]) - noise[:count]
         if (short <= 0).all():
             return Placed(x, radius * constraints.sizes(x), known)
-        merit = np.linalg.norm(weights * np.maximum(short, 0))
+        merit = float(np.linalg.norm(weights * np.maximum(short, 0)))
         stalls, before = stalls + (merit > before / 1.5), merit
         if stalls > _STALLS or budget.is_spent:
             break

@@ -74,8 +74,8 @@ def _rules(problem: Problem) -> Iterator[_Rule]:
     sources: list[tuple[Fact | int, int, Polynomial]] = [
         (fact, 1, problem.polynomial_of(fact)) for fact in facts
     ]
-    for k, c in enumerate(problem.equalities):
-        sources += [(k, sign, c.polynomial) for sign in (1, -1) if not c.error]
+    for k, equality in enumerate(problem.equalities):
+        sources += [(k, sign, equality.polynomial) for sign in (1, -1) if not equality.error]
     for source, sign, polynomial in sources:
         if polynomial.variables <= signed:
             terms = {m: sign * Fraction(c.real) for m, c in polynomial.terms.items()}

@@ -150,7 +150,7 @@ def _square(problem: Problem, q: Polynomial) -> Proof | None:
 
 def linked(problem: Problem, seeds: frozenset[int]) -> frozenset[int]:
     """Return the variables that constraints tie to some, leaving out ratios that only follow."""
-    groups = [c.polynomial.variables for c in (*problem.inequalities, *problem.equalities)] + [
+    groups = [c.polynomial.variables for c in problem.inequalities + problem.equalities] + [
         frozenset().union(*(p.variables for p in parts))
         for parts in (
             *((c.radius, *c.components) for c in problem.cones),

@@ -87,7 +87,7 @@ def _curve(
     t, lowest, coordinates = Polynomial.variable(0), min(0, *powers), []
     for i, (power, size) in enumerate(zip(powers, sizes.tolist(), strict=True)):
         middle = Fraction(size).limit_denominator(10**12)
-        across = {
+        across: dict[Monomial, Fraction] = {
             (letter(k),): shortened(Fraction(_WIDTH * x), 16)
             for k, x in enumerate(rows[i].tolist() if i in rows else (), 1)
         }

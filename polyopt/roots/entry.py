@@ -100,7 +100,7 @@ def _system(equations: Any, constraints: Iterable[Any], variables: Any) -> Probl
     for variable in problem.variables:
         if variable.is_complex:
             raise InputError(f"{variable.name} is complex; write it as x + I*y with real x and y")
-    for c in (*problem.equalities, *problem.inequalities, *problem.cones):
+    for c in problem.equalities + problem.inequalities + problem.cones:
         if c.error:
             raise InputError(f"{c.name or 'a constraint'} has an error, so its roots are not known")
     return problem

@@ -47,7 +47,8 @@ def exact_roots(problem: Problem, budget: Budget) -> Roots:
         and all(_is_whole(root, x) for x in whole)
     ]
     boxes = _disjoint_boxes(kept, count)
-    order = sorted(range(len(kept)), key=cmp_to_key(lambda j, k: _compare(boxes[j], boxes[k])))
+    place = cmp_to_key(_compare)
+    order = sorted(range(len(kept)), key=lambda k: place(boxes[k]))
     kept, boxes = [kept[k] for k in order], [boxes[k] for k in order]
     points = tuple(np.array([_nearest((low + high) / 2) for low, high in box]) for box in boxes)
     return Roots(

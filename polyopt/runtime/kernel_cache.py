@@ -79,7 +79,7 @@ class KernelCache:
 
     def _checksum(self, payload: bytes) -> bytes:
         versions = numba.__version__, llvmlite.__version__, np.__version__
-        settings = self._options, numba.config.BOUNDSCHECK
+        settings = self._options, getattr(numba.config, "BOUNDSCHECK", None)
         origin = repr((versions, settings, sorted(set(_sources(self._function, set())))))
         return hashlib.sha256(origin.encode() + payload).digest()
 

@@ -34,7 +34,7 @@ def compiled(function: Callable[..., Any], options: dict[str, Any], bare: bool =
     # kernel is compiled in each process. That is slow, but never wrong.
     with suppress(RuntimeError, AttributeError, OSError):
         folder = njit(cache=True)(function).stats.cache_path
-        if hasattr(dispatcher._cache, "load_overload"):
+        if folder and hasattr(dispatcher._cache, "load_overload"):
             dispatcher._cache = KernelCache(function, folder, options, bare)
     return dispatcher
 

@@ -44,6 +44,7 @@ class Workers:
 
     def __init__(self, executor: Any, budget: Budget) -> None:
         self._budget = budget
+        self._executor: Executor | None
         self._executor, self.count = (None, 1) if executor is None else as_executor(executor)
         self._cores = min(core_count(), _MOST_PROCESSES) if executor is None else 1
         self._is_own = False

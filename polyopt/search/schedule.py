@@ -106,4 +106,4 @@ def _turn(track: Track, budget: Budget, seconds: float) -> Turn | None:
             return Turn(track, step, cost, max(seconds, _MARGIN * cost))
         if cost < least:
             least, cheapest = cost, step
-    return cheapest and Turn(track, cheapest, least, _MARGIN * least)
+    return None if cheapest is None else Turn(track, cheapest, least, _MARGIN * least)

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from flint import fmpz_mat
+from flint import fmpz, fmpz_mat
 
 from polyopt.algebra.monomial import Monomial, multiply
 from polyopt.algebra.polynomial import Polynomial
@@ -60,7 +60,7 @@ class Functional:
         if any((kernel * matrix).entries()):
             return matrix
         filling = kernel.transpose() * kernel
-        return matrix * max(filling.entries()) + filling * max(1, *matrix.entries())
+        return matrix * max(filling.entries()) + filling * max(fmpz(1), *matrix.entries())
 
 
 def _whole(rows: list[list[Fraction]]) -> fmpz_mat:

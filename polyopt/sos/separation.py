@@ -13,9 +13,9 @@ from polyopt.algebra.monomial import Monomial, multiply, variable_of
 from polyopt.certificate.expansion import require
 from polyopt.errors import VerificationError
 from polyopt.local import LocalSolver
-from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import Relaxation
 from polyopt.problem import Scaling
+from polyopt.problem.program import Problem
 from polyopt.relaxation import Plan
 from polyopt.relaxation.joint import with_free_mass
 from polyopt.runtime import Budget

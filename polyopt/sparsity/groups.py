@@ -114,7 +114,8 @@ def orbit_sums(monomials: Iterable[Monomial], group: Group) -> Iterator[Polynomi
 
 def symmetric_scaling(scaling: Scaling, group: Group) -> Scaling:
     """Give the variables of each orbit one scale, and keep their shifts only if those agree."""
-    maps, done = dict(scaling.maps), set()
+    maps = dict(scaling.maps)
+    done: set[int] = set()
     for first in sorted({i for g in group for i in g.moved}):
         if first in done:
             continue

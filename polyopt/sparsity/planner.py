@@ -138,7 +138,9 @@ class _Planner:
         degrees = [
             structure.degree(self.problem.polynomial_of(fact).terms, patch.order) for fact in facts
         ]
-        level = [((k,), 2 * patch.order - degree) for k, degree in enumerate(degrees)]
+        level: list[tuple[tuple[int, ...], int]] = [
+            ((k,), 2 * patch.order - degree) for k, degree in enumerate(degrees)
+        ]
         count = 0
         while level:
             longer = (
@@ -185,7 +187,7 @@ class _Bases:
 
     def __init__(self, structure: Structure, patch: Patch) -> None:
         self.structure, self.order = structure, patch.order
-        self.letters = []
+        self.letters: list[int] = []
         for i in patch.variables:
             own = letter(i, structure.problem.variables[i].is_complex)
             self.letters += dict.fromkeys((own, *conjugate((own,))))

@@ -153,10 +153,11 @@ def _are_exponents(value: Any, count: int) -> bool:
 
 
 def _from_sympy(keys: list[Any], symbols: Any) -> tuple[list[Monomial], list[int]]:
-    from polyopt.modelling.symbolic import from_sympy
+    from polyopt.modelling.symbolic import from_sympy, gathered
     from polyopt.problem import Equality
 
-    _, parts, variables = from_sympy(0, [Equality(key, f"the key {key}") for key in keys], symbols)
+    equations = [Equality(key, f"the key {key}") for key in keys]
+    _, parts, variables = from_sympy(*gathered(0, equations, symbols))
     monomials: list[Monomial] = []
     for part in parts:
         assert isinstance(part, Equality)

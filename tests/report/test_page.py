@@ -94,7 +94,7 @@ def test_pages_without_a_dispatch(tmp_path):
     for result in (opf.certify(network, order=1), opf.Result(status="unknown", network=network)):
         opf.save_report(result, tmp_path / "r.html")
         page = (tmp_path / "r.html").read_text("utf-8")
-        assert f'id="status">{result.status}<' in page and page.count('class="bus"') == 3
+        assert f'id="status">{result.status}<' in page and page.count('id="bus-') == 3
         assert "Best dispatch" not in page
 
 

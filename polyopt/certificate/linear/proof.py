@@ -116,7 +116,7 @@ class _Replay:
         """The case of a side at least the value comes first, and then the rest."""
         self._is_root = False
         first, end = box.copy(), on_grid(value)
-        first.assume(*indices([side]), end)
+        first.assume(indices([side])[0], end)
         box.assume(side ^ 1, box.step(side, end) - end)
         self.cases.append(first)
 

@@ -76,7 +76,7 @@ class _Terms:
             multiplier = total((Fraction(c.real), self.range(m).value) for m, c in pairs)
             return multiplier * scope.equalities[term.equality]
         if isinstance(term, ConeProduct):
-            head, *tail = map(Fraction, term.vector)
+            head, *tail = (Fraction(entry) for entry in term.vector)
             spare = ONE * (head**2 - sum(x**2 for x in tail))
             return self._cone(term.cone, ONE * head, [ONE * x for x in tail], spare)
         squares = total((1, square) for square in self._squares(term))

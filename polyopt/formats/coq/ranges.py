@@ -35,7 +35,7 @@ class Range(NamedTuple):
 
 def least_sum(terms: Iterable[tuple[Number, Range]]) -> Bound | None:
     """Bound a weighted sum from below."""
-    ends = [(abs(c), part.low if c > 0 else part.high) for c, part in terms if c]
+    ends = [(c, part.low) if c > 0 else (-c, part.high) for c, part in terms if c]
     known = [(weight, bound) for weight, bound in ends if bound]
     if len(known) < len(ends):
         return None
@@ -89,7 +89,7 @@ def least_odd_power(a: Range, exponent: int) -> Bound | None:
     if not a.low:
         return None
     x, p, half = a.value, a.low.end, exponent // 2
-    squares = [(1, (x**half).square())]
+    squares: list[tuple[Number, Expression]] = [(1, (x**half).square())]
     squares += [(p ** (2 * (half - j - 1)), (x**j * (x + p)).square()) for j in range(half)]
     return Bound(p**exponent, a.low.fact * (total(squares) + p ** (2 * half)) * Fraction(1, 2))
 

@@ -24,7 +24,8 @@ class Written(NamedTuple):
 
 def needed(steps: Sequence[Step]) -> list[Step]:
     """Drop each fact that is not used, and with it the case that was closed to show it."""
-    kept, used, skipped = [], set(), None
+    kept, skipped = [], None
+    used: set[int] = set()
     for step in reversed(steps):
         if skipped is not None:
             skipped = None if (step.kind, step.fact) == ("Open", skipped) else skipped

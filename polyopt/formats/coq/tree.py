@@ -95,11 +95,11 @@ def _lemma(scope: Scope, lemma: Lemma) -> Expression:
     if isinstance(lemma, Proof):
         _refute(scope, lemma, assumption)
     elif isinstance(lemma, Section):
-        for tree, *task in section_tasks(scope, lemma, assumption):
-            refute(cast(Subtree, tree), *task)
+        for task in section_tasks(scope, lemma, assumption):
+            refute(cast(Subtree, task[0]), *task[1:])
     else:
-        for tree, *task in horizon_tasks(scope, lemma, assumption):
-            refute(cast(Subtree, tree), *task)
+        for task in horizon_tasks(scope, lemma, assumption):
+            refute(cast(Subtree, task[0]), *task[1:])
     return conclusion
 
 

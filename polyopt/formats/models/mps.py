@@ -44,9 +44,10 @@ class _Row:
             return low, high
         if isinstance(side, float):
             raise InputError("a row with a range needs a finite right side")
+        size = as_upper(max(width, -width))
         if self.kind == "G" or (self.kind == "E" and width > 0):
-            return side, side + as_upper(abs(width))
-        return side - as_upper(abs(width)), side
+            return side, side + size
+        return side - size, side
 
 
 def parse_mps(text: str) -> Problem:

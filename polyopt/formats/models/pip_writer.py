@@ -55,7 +55,9 @@ class _Writer:
 
     def lines(self) -> Iterator[str]:
         problem, rows = self.problem, list(self.real.rows("PIP"))
-        bounds, integers, binaries = [], [], []
+        bounds: list[str] = []
+        integers: list[str] = []
+        binaries: list[str] = []
         for i, v in enumerate(problem.variables):
             names = [self.names[k] for k in self.real.images[i]]
             if v.is_complex or not all(map(_fits_bounds, (v.lower, v.upper))):
@@ -85,7 +87,9 @@ class _Writer:
         polynomials = [objective, *(row.polynomial for row in rows)]
         met = dict.fromkeys(a for p in polynomials for m in p.terms for a in m)
         is_in_order = list(met) == [letter(i) for i in range(len(self.names))]
-        first = [] if is_in_order else [(letter(i),) for i in range(len(self.names))]
+        first: list[Monomial] = (
+            [] if is_in_order else [(letter(i),) for i in range(len(self.names))]
+        )
         terms = {**dict.fromkeys(first, Fraction(0)), **objective.terms}
         return [self._term(m, c) for m, c in terms.items()] or ["0"]
 

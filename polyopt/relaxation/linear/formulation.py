@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from polyopt.algebra.monomial import variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.linear.columns import Form, Product, Row, Source, Sum
+from polyopt.problem.parts import Equality, Inequality
 from polyopt.problem.program import Problem
 from polyopt.relaxation.linear.columns import ColumnBuilder, Draft
 from polyopt.relaxation.linear.convexity import completed_squares
@@ -49,9 +50,10 @@ def formulate(
     ``every_product`` is for a semidefinite bound on a quadratic problem.
     """
     columns = ColumnBuilder(problem.variables)
+    kinds: list[Sequence[Inequality | Equality]] = [problem.inequalities, problem.equalities]
     constraints = {
         (is_equality, k): c.polynomial.exact()
-        for is_equality, kind in ((False, problem.inequalities), (True, problem.equalities))
+        for is_equality, kind in zip((False, True), kinds, strict=True)
         for k, c in enumerate(kind)
         if not c.error and (is_equality or k not in retired)
     }
@@ -90,8 +92,15 @@ def formulate(
         first = [Row(((target, _ONE), *own), False, sources), Row((), False)]
     implied = [*columns.sum_rows, *_multiples(columns, constraints, every_product)]
     return Formulation(
-        *(problem, tuple(columns.definitions), tuple(columns.is_whole), (*first, *rows, *implied)),
-        *(len(first) + len(rows), objective, unit, offset, eliminated),
+        problem,
+        tuple(columns.definitions),
+        tuple(columns.is_whole),
+        (*first, *rows, *implied),
+        len(first) + len(rows),
+        objective,
+        unit,
+        offset,
+        eliminated,
     )
 
 

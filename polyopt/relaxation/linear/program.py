@@ -95,7 +95,7 @@ class Program:
     def __init__(self, table: Table, budget: Budget) -> None:
         self.table, self.budget = table, budget
         self.effort = 0.0
-        self.highs: Any = highspy._Highs()
+        self.highs: Any = highspy._core._Highs()
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)
         self.rows = Rows.new(np.zeros(0, np.int64))

@@ -151,7 +151,8 @@ class Branching:
         if not is_rounding:
             rates = rates + 0.01
         floor = 1e-6 * self._bounds.gap(relaxed.value)
-        scores = _score(*(rates * sizes), floor)
+        down, up = rates * sizes
+        scores = _score(down, up, floor)
 
         def split(k: int) -> Split:
             column = int(columns[k])

@@ -1,5 +1,7 @@
 """One round of rounding cuts at the root: find them, keep the deep and distinct ones."""
 
+from typing import Any
+
 import numpy as np
 
 from polyopt.prover.linear.cuts import proven_cut
@@ -29,7 +31,7 @@ def add_cuts(bounds: LinearBounds, task: Task) -> bool:
         if fill <= _SHORT + _FILL * len(x) and -(rounding.form @ x) > _SHALLOW * length > 0:
             ranked.append((rounding.form @ x / length / fill**0.5, slopes / length, rounding))
     directions: list[np.ndarray] = []
-    rows = []
+    rows: list[Any] = []
     for _, direction, rounding in sorted(ranked, key=lambda entry: entry[0]):
         if len(rows) < _KEPT and all(direction @ other < _PARALLEL for other in directions):
             cut = proven_cut(bounds.table, task.ends, program.rows, rounding)

@@ -81,7 +81,8 @@ class Tree:
         return bound + (bound - first) * budget.remaining / self._spent >= self._search.bound
 
     def _next_batch(self) -> list[int]:
-        search, batch = self._search, []
+        search = self._search
+        batch: list[int] = []
         size = 2 * max(search.workers.count, _LEAST_BATCH)
         while self._open and len(batch) < size and self._open[0][0] < search.target:
             position = heapq.heappop(self._open)[1]
@@ -124,9 +125,9 @@ class Tree:
             is_due = search.incumbent.best is None and not (
                 finding.split and finding.split.is_integer
             )
-            seconds = search.spare_polish or (self.each if is_due else 0.0)
-            if finding.point is not None and seconds:
-                search.polish((finding.point,), budget.part(seconds))
+            spare = search.spare_polish or (self.each if is_due else 0.0)
+            if finding.point is not None and spare:
+                search.polish((finding.point,), budget.part(spare))
         search.report()
 
     def _file(self, position: int, finding: Finding | None) -> None:

@@ -29,7 +29,7 @@ _CUTOFF_MARGIN = 1e-3  # relative; the best point stays well inside the ranges t
 
 
 def suits_linear_rows(problem: Problem) -> bool:
-    rows = (*problem.inequalities, *problem.equalities)
+    rows = problem.inequalities + problem.equalities
     if problem.cones or problem.matrices or any(c.error for c in rows):
         return False
     if not problem.variables or any(v.is_complex for v in problem.variables):

@@ -87,5 +87,5 @@ def _middle(search: Search) -> np.ndarray:
         elif lower is not None and upper is not None:
             values.append(float((lower + upper) / 2))
         else:
-            values.append(float(max(lower, 0) if lower is not None else min(upper or 0, 0)))
+            values.append(min(float(upper or 0), 0.0) if lower is None else max(float(lower), 0.0))
     return np.array(values)

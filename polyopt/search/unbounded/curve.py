@@ -69,7 +69,7 @@ def _unit(problem: Problem) -> float:
         for p in problem.constraint_polynomials()
         if p.degree
     ]
-    return float(max(1.0, *ends, *constants, 1.0))
+    return max([1.0, *map(float, ends), *map(float, constants)])
 
 
 def _boxed(problem: Problem, radius: float) -> Problem:

@@ -131,7 +131,9 @@ class RelaxRanges(FarStep):
                 afford(self.search, setting, _SOLVES, budget)
                 proof = setting.least(v.quantity(i) * side, budget)
                 end = v.lower if side > 0 else v.upper
-                needed = -LARGEST if end is None else side * end + _MOVE * max(1, abs(end))
+                needed = (
+                    -LARGEST if end is None else side * end + _MOVE * max(Fraction(1), abs(end))
+                )
                 if proof is not None and strength(proof) > needed:
                     region = region.with_lemmas([proof])
                     if proof.bound is None:
