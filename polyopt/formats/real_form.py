@@ -62,7 +62,7 @@ class RealForm:
         for c in problem.inequalities + problem.equalities + problem.cones:
             if c.error:
                 raise InputError(f"{target} cannot hold the error of {c.name or 'a constraint'}")
-        for row in (*problem.inequalities, *problem.equalities):
+        for row in problem.inequalities + problem.equalities:
             yield type(row)(self.of(row.polynomial), row.name)
         for k, cone in enumerate(problem.cones):
             if cone.radius.degree or cone.radius.terms.get((), 0).real < 0:

@@ -18,6 +18,7 @@ from polyopt.search.steps.branch import Branch, BranchOnIntegers
 from polyopt.search.steps.intervals import IntervalBound
 from polyopt.search.steps.least_order import LeastOrder
 from polyopt.search.steps.linear import LinearTree, SemidefiniteTree
+from polyopt.search.steps.multiply_pairs import MultiplyPairs
 from polyopt.search.steps.raise_locally import RaiseLocally
 from polyopt.search.steps.raise_order import RaiseOrder
 from polyopt.search.steps.starts import CheckStarts, FirstPoint, PolishStarts
@@ -88,6 +89,7 @@ def _moment_track(search: Search, starts: Sequence[np.ndarray], quick: Sequence[
         return Track(*steps, *clearing)
     return Track(
         *steps,
+        MultiplyPairs(search, ladder),
         *around_orders(search, RaiseOrder(search, ladder), explore),
         BranchOnIntegers(search, ladder),
         RaiseLocally(search, ladder),

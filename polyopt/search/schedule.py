@@ -106,4 +106,6 @@ def _turn(track: Track, budget: Budget, seconds: float) -> Turn | None:
             return Turn(track, step, cost, max(seconds, _MARGIN * cost))
         if cost < least:
             least, cheapest = cost, step
+        if step.is_awaited and cost != NEVER:
+            break
     return None if cheapest is None else Turn(track, cheapest, least, _MARGIN * least)

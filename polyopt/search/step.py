@@ -40,6 +40,9 @@ class Step(ABC):
     Costs and budgets are in modelled seconds, which a turn counts with `Search.charge`.
     """
 
+    # Whether later steps of its track wait for it, even when they are cheaper.
+    is_awaited = False
+
     def __init__(self, search: Search) -> None:
         self.search = search
         # Why the step got no further: "" for lack of time, and None if it has nothing to say.

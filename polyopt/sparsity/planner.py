@@ -21,14 +21,16 @@ def make_plan(
     extra: Iterable[Block] = (),
     within: Collection[int] | None = None,
     products: bool = False,
+    pairs: bool = False,
 ) -> Plan:
     """Give each patch a moment matrix, and localize each constraint in the patches that hold it.
 
     A constraint in no patch is imposed on its own moments. With ``within``, constraints on other
     variables are left out, which gives a cheap local relaxation. With ``products``, each patch also
-    localizes the products of its inequalities, as in Schmüdgen's theorem.
+    localizes the products of its inequalities, as in Schmüdgen's theorem, if they are few. With
+    ``pairs``, it localizes the products of two, however many they are.
     """
-    planner = _Planner(structure, products)
+    planner = _Planner(structure, products, pairs)
     patches = maximal(patches)
     for patch in patches:
         planner.add_patch(patch)
@@ -73,7 +75,8 @@ def maximal(patches: Iterable[Patch]) -> list[Patch]:
 
 
 class _Planner:
-    def __init__(self, structure: Structure, products: bool) -> None:
+    def __init__(self, structure: Structure, products: bool, pairs: bool) -> None:
+        self.pairs = pairs
         self.structure, self.problem, self.products = structure, structure.problem, products
         self.blocks: list[Block] = []
         self.multiples: dict[int, dict[Monomial, None]] = defaultdict(dict)
@@ -126,7 +129,7 @@ class _Planner:
                     self.blocks += bases.blocks(room, (Fact("inequality", f.position),))
         for i in patch.variables:
             self._add_range(bases, i, order)
-        if self.products:
+        if self.products or self.pairs:
             self._add_products(bases, patch)
 
     def _add_products(self, bases: "_Bases", patch: Patch) -> None:
@@ -149,11 +152,13 @@ class _Planner:
                 for k in range(chosen[-1] + 1, len(facts))
                 if room >= degrees[k]
             )
-            level = list(islice(longer, _MOST_PRODUCTS + 1))
-            if (count := count + len(level)) > _MOST_PRODUCTS:
+            level = list(longer if self.pairs else islice(longer, _MOST_PRODUCTS + 1))
+            if (count := count + len(level)) > _MOST_PRODUCTS and not self.pairs:
                 return
             for chosen, room in level:
                 self.blocks += bases.blocks(room // 2, tuple(facts[k] for k in chosen))
+            if self.pairs:
+                return
 
     def _add_cone(self, bases: "_Bases", k: int, room: int, room_when_squared: int) -> None:
         if room > 0:

@@ -33,10 +33,14 @@ class Cover:
 
 @dataclass(frozen=True)
 class Recipe:
-    """Patches, and the groups of constraints (named by their variables) that get order 1.5."""
+    """Patches, and the groups of constraints (named by their variables) that get order 1.5.
+
+    With ``has_pairs``, each patch also localizes the product of each two of its inequalities.
+    """
 
     patches: tuple[Patch, ...]
     partial: tuple[tuple[int, ...], ...] = ()
+    has_pairs: bool = False
 
     def plan(
         self,
@@ -50,7 +54,7 @@ class Recipe:
             cut = (Patch(tuple(i for i in v if i in within), order) for v, order in patches)
             patches, partial = [patch for patch in cut if patch.variables], ()
         if not partial:
-            return make_plan(structure, patches, extra=blocks, within=within)
+            return make_plan(structure, patches, extra=blocks, within=within, pairs=self.has_pairs)
         groups, cover = quadratic_groups(structure), Cover(patches)
         multiples: dict[int, dict[Monomial, None]] = defaultdict(dict)
         for core in partial:
@@ -63,6 +67,6 @@ class Recipe:
                 blocks += parts.matrices
                 for k, monomials in parts.multiples:
                     multiples[k].update(dict.fromkeys(monomials))
-        plan = make_plan(structure, patches, extra=blocks)
+        plan = make_plan(structure, patches, extra=blocks, pairs=self.has_pairs)
         merged = (Multiples(k, tuple(dict.fromkeys(ms) | multiples[k])) for k, ms in plan.multiples)
         return replace(plan, multiples=tuple(merged))

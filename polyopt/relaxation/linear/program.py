@@ -14,7 +14,7 @@ from polyopt.runtime.kernels import kernel
 _INFINITE = 1e14  # HiGHS solves better without an end than with one beyond this
 _ROW_WISE, _MINIMIZE = 2, 1
 _DUAL, _PRIMAL = 1, 4
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",

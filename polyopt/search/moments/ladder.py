@@ -31,9 +31,9 @@ class Ladder:
         self.latest: Outcome | None = None
         self.scores = np.ones(len(search.problem.variables))
 
-    def restart(self, outcome: Outcome) -> None:
+    def restart(self, outcome: Outcome, recipe: Recipe | None = None) -> None:
         self.rungs, self.latest = [], outcome
-        self.climb(outcome)
+        self.climb(outcome, recipe)
 
     def climb(self, outcome: Outcome, recipe: Recipe | None = None) -> None:
         """Add a relaxation, if it is the first or has given the best bound."""

@@ -19,6 +19,7 @@ from polyopt.search.moments.attempt import (
     fits,
     seconds_around,
 )
+from polyopt.search.moments.ladder import CHEAP
 from polyopt.search.moments.points import find_points
 from polyopt.search.state import Search
 from polyopt.search.step import NeedsTime
@@ -36,6 +37,8 @@ from polyopt.sparsity.upgrades import effort
 _POOR_ACCURACY = 1e-6  # the default gap; a solve that is worse is worth repeating otherwise
 _SECONDS_PER_TERM = 2.5e-5  # to build, solve and prove the sparsest relaxations, those of networks
 _BUILDING_SHARE = 0.4  # of the time; a relaxation that takes longer to build cannot be proven
+_EASY = 0.4  # of the predicted iterations; a higher order on a box seldom takes more
+_REPEAT = 3  # times the length of a solve, for building and solving it again
 _BYTES_PER_ENTRY = 8  # of the Schur complement
 
 
@@ -61,6 +64,8 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
         if search.options.solver in ("auto", "ipm") and math.isfinite(budget.remaining):
             is_last_chance = budget.remaining * HOPELESS > search.allowance.remaining
             ratio = excess(search, relaxation, budget)[0]
+            if order > 1 and region.is_bounded and not is_last_chance:
+                ratio *= _EASY
             if ratio > (HOPELESS if is_last_chance else 1.0):
                 raise NeedsTime(ratio * budget.remaining, seconds_around(relaxation.program))
 
@@ -85,8 +90,14 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
         return outcome
     outcome = _attempt(search, whole, f"order {order}", budget)
     with suppress(OutOfTime):
-        return _recentred(search, outcome, budget)
+        return _recentred(search, outcome, _for_repeat(search, outcome, budget))
     return outcome
+
+
+def _for_repeat(search: Search, outcome: Outcome, budget: Budget) -> Budget:
+    """Lengthen a turn for the repeat of a poor solve, since no later turn comes back to it."""
+    wanted = _REPEAT * max(outcome.seconds, CHEAP)
+    return budget if budget.remaining >= wanted else search.allowance.part(wanted)
 
 
 def _recentred(search: Search, outcome: Outcome, budget: Budget) -> Outcome:
@@ -119,6 +130,7 @@ def _attempt(search: Search, relaxation: Relaxation, step: str, budget: Budget) 
     conic = outcome.solution.conic
     loss = abs(conic.dual_objective - outcome.bound) / max(1.0, abs(conic.dual_objective))
     is_poor = conic.status == ConicStatus.STALLED and max(conic.accuracy, loss) > _POOR_ACCURACY
+    budget = _for_repeat(search, outcome, budget)
     has_time = not search.is_over and outcome.seconds < budget.remaining
     if is_poor and search.region.is_bounded and has_time:
         second = attempt(search, relaxation, f"{step}, widened", budget, margin=WIDENING)
