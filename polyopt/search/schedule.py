@@ -19,6 +19,7 @@ _OVERHEAD = 1e-3  # seconds for any turn, so that one which counts nothing is no
 _MARGIN = 1.5  # times its predicted cost, for a step that needs more than a slice
 # The time that a track gets for each second of the leader's: if its bound still rises, and if not.
 _TRAILING, _STALLED = 1 / 3, 1 / 10
+_FAR_BEHIND = 10  # times the least gap; a track that would still have more counts as stalled
 _LOOKAHEAD = 2  # a bound is expected to gain this many times what it did in the last half
 
 
@@ -42,21 +43,21 @@ class Track:
         return bounds[-1] - bounds[0] if bounds else 0.0
 
     @property
-    def has_bound(self) -> bool:
-        return self._history[-1][1] > -math.inf
+    def bound(self) -> float:
+        return self._history[-1][1]
 
     @property
     def outlook(self) -> float:
-        return self._history[-1][1] + _LOOKAHEAD * self.gain
+        return self.bound + _LOOKAHEAD * self.gain
 
     def may_reach(self, target: float, seconds: float) -> bool:
         """Whether the bound would get there in time, if each doubling of time gains alike."""
         doublings = math.log2(1 + seconds / max(self.spent, _OVERHEAD))
-        reach = self._history[-1][1] + doublings * self.gain
+        reach = self.bound + doublings * self.gain
         return self.gain > 0 and (reach >= target or target == math.inf)
 
     def note(self, seconds: float, bound: float) -> None:
-        self._history.append((self.spent + seconds, max(bound, self._history[-1][1])))
+        self._history.append((self.spent + seconds, max(bound, self.bound)))
 
 
 class Turn(NamedTuple):
@@ -85,13 +86,15 @@ def next_turn(tracks: Sequence[Track], budget: Budget, target: float = math.inf)
     turns = [turn for track, seconds in slices if (turn := _turn(track, budget, seconds))]
     # A track that will not close the gap holds back only those that have shown to be weaker.
     best = max((t.track.outlook for t in turns if t.track.gain > 0), default=-math.inf)
+    least_gap = target - max((t.track.bound for t in turns), default=-math.inf)
     is_hopeful = any(t.track.may_reach(target, horizon(budget)) for t in turns)
 
     def end(turn: Turn) -> float:
         track = turn.track
-        is_untried = not track.spent or not (is_hopeful or track.has_bound)
+        is_untried = not track.spent or not (is_hopeful or track.bound > -math.inf)
         is_leading = track.outlook >= best or is_untried
-        speed = 1.0 if is_leading else _TRAILING if track.gain > 0 else _STALLED
+        is_rising = track.gain > 0 and not target - track.outlook > _FAR_BEHIND * least_gap
+        speed = 1.0 if is_leading else _TRAILING if is_rising else _STALLED
         return (track.spent + turn.cost) / speed + (0.0 if track.spent else track.delay)
 
     return min(turns, key=end, default=None)

@@ -21,6 +21,7 @@ from polyopt.search.state import Search
 _BYTES_PER_TERM = 600  # of a proof in memory, as measured on small networks
 _PATIENCE = 6  # times its modelled seconds, on the clock, that a case gets in any slice
 _LEAST_BATCH = 4  # cases split at once, however few the workers, so that the tree is the same
+_SLOW_CASE = 1.0  # seconds; such cases are too dear to split before their turn
 # The pace of a tree says something only after this many seconds and cases.
 _TELLING_SECONDS, _TELLING_CASES = 2.0, 30
 
@@ -83,7 +84,7 @@ class Tree:
     def _next_batch(self) -> list[int]:
         search = self._search
         batch: list[int] = []
-        size = 2 * max(search.workers.count, _LEAST_BATCH)
+        size = 2 * max(search.workers.count, 1 if self.each > _SLOW_CASE else _LEAST_BATCH)
         while self._open and len(batch) < size and self._open[0][0] < search.target:
             position = heapq.heappop(self._open)[1]
             leaf = self._leaves[position]
