@@ -12,7 +12,7 @@ _MODULES = {
     "polyopt.algebra.polynomial": ("Polynomial",),
     "polyopt.algebra.rounding": ("outward",),
     "polyopt.prover.weights": ("constraint_weights",),
-    "polyopt.modelling.certificate": ("Certificate",),
+    "polyopt.modelling.certificate": ("Certificate", "MomentCertificate"),
     "polyopt.errors": (
         "InputError",
         "PolyoptError",
@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     from polyopt.measures import MomentProblem as MomentProblem
     from polyopt.measures import MomentResult as MomentResult
     from polyopt.modelling.certificate import Certificate as Certificate
+    from polyopt.modelling.certificate import MomentCertificate as MomentCertificate
     from polyopt.modelling.problem import Problem as Problem
     from polyopt.modelling.relaxation import Relaxation as Relaxation
     from polyopt.modelling.solving import maximize as maximize

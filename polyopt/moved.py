@@ -30,6 +30,7 @@ MODULES = {
     "polyopt.extraction.measure": "polyopt.toolbox.moments",
     "polyopt.extraction.model": "polyopt.local.model",
     "polyopt.extraction.projection": "polyopt.local.projection",
+    "polyopt.measures.certificate": "polyopt.modelling.certificate",
     "polyopt.problem.symbolic": "polyopt.modelling.symbolic",
     "polyopt.search.entry": "polyopt.search.solving",
     "polyopt.search.mismatch": "polyopt.search.moments.mismatch",

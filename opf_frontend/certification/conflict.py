@@ -58,7 +58,7 @@ class Conflict:
         outages = [outage for outage in self._model.outages if outage in kept]
         model = budget.enforce(build, network, self._options, outages=outages)
         if self._needs_search:
-            answer = polyopt.solve(
+            answer: polyopt.Result = polyopt.solve(
                 model.problem.with_objective(Polynomial()),
                 solver=self._solver,
                 progress=False,

@@ -23,6 +23,7 @@ from polyopt.certificate.expansion import without_collection
 from polyopt.certificate.linear.columns import Form, Product, Row, Source, Sum
 from polyopt.certificate.linear.proof import LinearProof
 from polyopt.certificate.linear.stream import OPENING, Spool
+from polyopt.certificate.moments import MomentCertificate
 from polyopt.certificate.projection import Horizon, Section
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.quotient import Quotient
@@ -43,10 +44,12 @@ from polyopt.problem import (
     Scaling,
     Variable,
 )
+from polyopt.problem.moments import Functional, MomentData
 from polyopt.problem.program import Problem
 
 FORMAT = "polyopt-certificate"
 VERSION = 2
+MOMENT_FORMAT, MOMENT_VERSION = "polyopt-moment-certificate", 1
 MAX_BYTES = 1 << 29
 MAX_DEGREE = 400
 MAX_FACTORS = 16
@@ -56,10 +59,12 @@ _RATIONAL = re.compile(r"-?[0-9]{1,4300}(/[1-9][0-9]{0,4299})?")
 
 
 @without_collection()
-def decode(file: io.BufferedReader, path: str) -> Certificate:
+def decode(file: io.BufferedReader, path: str) -> Certificate | MomentCertificate:
     try:
         is_packed = file.peek(2).startswith(b"\x1f\x8b")
-        return _certificate(_data(gzip.GzipFile(fileobj=file) if is_packed else file))
+        data = _data(gzip.GzipFile(fileobj=file) if is_packed else file)
+        is_moment = type(data) is dict and data.get("format") == MOMENT_FORMAT
+        return _moment_certificate(data) if is_moment else _certificate(data)
     except InputError as error:
         raise InputError(f"{path} is no valid certificate: {error}") from None
     except (EOFError, zlib.error, OSError, ValueError) as error:
@@ -425,3 +430,29 @@ def _certificate(data: Any) -> Certificate:
     certificate = Certificate(problem, root, _optional(cutoff), metadata=_metadata(metadata))
     certificate.bound, certificate.witness = _optional(bound), witness
     return certificate
+
+
+def _moment_certificate(data: Any) -> MomentCertificate:
+    if _index(data.get("version")) != MOMENT_VERSION:
+        _refuse(data["version"], f"version {MOMENT_VERSION}; upgrade polyopt for a later one")
+    keys = "format", "version", "sense", "bound", "cost", "equalities", "inequalities", "parts"
+    _, _, sense, bound, cost, equalities, inequalities, stored = _fields(data, *keys)
+    parts = tuple(map(_certificate, _list(stored)))
+
+    def functional(constant: Any, integrands: Any) -> Functional:
+        polynomials = _polynomials(_list(integrands, len(parts)))
+        for part, polynomial in zip(parts, polynomials, strict=True):
+            Problem(polynomial, variables=part.problem.variables)  # checks the integrand
+        return Functional(Fraction(_number(constant)), tuple(p.exact() for p in polynomials))
+
+    rows = [_list(row, 3) for row in _list(equalities) + _list(inequalities)]
+    problem = MomentData(
+        tuple(part.problem for part in parts),
+        functional(*_list(cost, 2)),
+        tuple(functional(constant, integrands) for constant, integrands, _ in rows),
+        len(equalities),
+    )
+    multipliers = tuple(Fraction(_number(row[2])) for row in rows)
+    return MomentCertificate(
+        problem, _text(sense, "min", "max"), _optional(bound), multipliers, parts
+    )

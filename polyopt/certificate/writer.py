@@ -14,9 +14,10 @@ from polyopt.certificate.expansion import ratio, without_collection
 from polyopt.certificate.linear.columns import Form, Product, Sum
 from polyopt.certificate.linear.proof import LinearProof, Record
 from polyopt.certificate.linear.stream import lines_of
+from polyopt.certificate.moments import MomentCertificate
 from polyopt.certificate.projection import Horizon, Section
 from polyopt.certificate.quotient import Quotient
-from polyopt.certificate.reader import FORMAT, VERSION
+from polyopt.certificate.reader import FORMAT, MOMENT_FORMAT, MOMENT_VERSION, VERSION
 from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Term
@@ -24,6 +25,7 @@ from polyopt.certificate.tree import FlatNode, Lemma, flatten
 from polyopt.certificate.witness import Witness
 from polyopt.errors import InputError
 from polyopt.problem import Cone, Equality, Inequality, Variable
+from polyopt.problem.moments import Functional
 from polyopt.problem.program import Problem
 
 
@@ -58,6 +60,31 @@ def encode(certificate: Certificate) -> Iterator[bytes]:
         raise InputError(f"the certificate cannot be written as JSON: {error}") from None
     head = ("{\n" + ",\n".join(lines)).encode()
     return chain([head], chain([b",\n"], lines_of(streams)) if streams else [b"\n}\n"])
+
+
+def encode_moments(certificate: MomentCertificate) -> Iterator[bytes]:
+    data = certificate.data
+
+    def functional(row: Functional) -> list[Any]:
+        return [_number(row.constant), [*map(_polynomial, row.integrands)]]
+
+    pairs = zip(data.constraints, certificate.multipliers, strict=True)
+    rows = [[*functional(row), _number(multiplier)] for row, multiplier in pairs]
+    head = {
+        "format": MOMENT_FORMAT,
+        "version": MOMENT_VERSION,
+        "sense": certificate.sense,
+        "bound": _number(certificate.bound),
+        "cost": functional(data.cost),
+        "equalities": rows[: data.equalities],
+        "inequalities": rows[data.equalities :],
+    }
+    parts = [
+        b"".join(encode(Certificate(domain.with_objective(part.problem.cost), part.root)))
+        for domain, part in zip(data.domains, certificate.parts, strict=True)
+    ]
+    yield json.dumps(head, separators=(",", ":"))[:-1].encode()
+    yield b',\n"parts": [' + b",".join(parts) + b"]}\n"
 
 
 def _number(value: Any) -> Any:

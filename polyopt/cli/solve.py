@@ -50,16 +50,16 @@ def run(arguments: Namespace) -> int:
         return _report(arguments, unread, None)
     options = {name: getattr(arguments, name) for name in ("order", "gap", "solver")}
     options["time_limit"] = budget.time_limit
+    if target is not None:
+        check_destination(target, arguments.file, "--certificate")
     if isinstance(problem, Problem):
         from polyopt.modelling.solving import solve
 
-        if target is not None:
-            check_destination(target, arguments.file, "--certificate")
-        result = solve(
+        result: Result = solve(
             problem, sparsity=arguments.sparsity or "auto", threads=arguments.threads, **options
         )
-    elif target is not None or arguments.sparsity:
-        raise InputError("--certificate and --sparsity do not apply to moment problems")
+    elif arguments.sparsity:
+        raise InputError("--sparsity does not apply to moment problems")
     else:
         with thread_limit(arguments.threads):
             result = problem.solve(**options)

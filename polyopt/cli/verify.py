@@ -18,19 +18,27 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     """Check a certificate in exact arithmetic, without any solver."""
     from polyopt.formats.reading import read_problem
-    from polyopt.modelling.certificate import Certificate
+    from polyopt.modelling.certificate import Certificate, load_any
     from polyopt.modelling.problem import Problem
 
-    certificate = Certificate.load(arguments.certificate)
-    problem = certificate.problem if arguments.problem is None else read_problem(arguments.problem)
-    if not isinstance(problem, Problem):
-        raise InputError(f"{arguments.problem}: a moment problem has no certificate file")
+    certificate, source = load_any(arguments.certificate), arguments.problem
+    given = None if source is None else read_problem(source)
     try:
-        certificate.verify(problem)
+        if isinstance(certificate, Certificate):
+            problem = certificate.problem if given is None else given
+            if not isinstance(problem, Problem):
+                raise InputError(f"{source} is a moment problem, but the certificate is for none")
+            certificate.verify(problem)
+            data = answers.claim_fields(certificate, problem, source)
+            text = answers.claim_text(data, problem)
+        elif isinstance(given, Problem):
+            raise InputError(f"{source} is no moment problem, but the certificate is for one")
+        else:
+            certificate.verify() if given is None else given.verify(certificate)
+            data, text = answers.moment_claim(certificate, source)
     except VerificationError as error:
         if arguments.json:
             answer(arguments, {"version": 1, "verified": False, "message": str(error)}, "")
         raise
-    data = answers.claim_fields(certificate, problem, arguments.problem)
-    answer(arguments, data, answers.claim_text(data, problem))
+    answer(arguments, data, text)
     return 0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -21,6 +20,7 @@ from polyopt.prover.bounds import trivial_proof
 from polyopt.prover.certify import certify
 from polyopt.relaxation.plan import Multipliers
 from polyopt.result import Result, Status
+from polyopt.runtime import Budget
 
 
 @dataclass(frozen=True)
@@ -54,22 +54,20 @@ def solve_dual(
     problem: Problem, *, solver: str = "auto", time_limit: float | None = 300.0
 ) -> DualSolution:
     """Solve the Lagrangian dual of a problem of degree 2, and prove its bound."""
-    began = time.monotonic()
-    require_quadratic(problem, time_limit=0 if time_limit is None else time_limit)
+    budget = Budget.checked(time_limit)
+    require_quadratic(problem)
     certificate: Certificate | None
     if proof := trivial_proof(problem):
         solution, certificate = None, Certificate(problem, Node(conclusion=proof))
     else:
         relaxation = problem.relax(1, sparsity="auto", scale=True)
-        solution = relaxation.solve(solver, tolerance=1e-10, time_limit=time_limit)
+        solution = relaxation.solve(solver, tolerance=1e-10, time_limit=budget.time_limit)
         if solution.status == "stalled" and solution.conic.accuracy > 1e-5:
             # A ray of infeasibility is seldom as accurate as an optimum.
-            if time_limit is not None:
-                time_limit = max(0.0, time_limit - (time.monotonic() - began))
-            solution = relaxation.solve(solver, time_limit=time_limit)
-        found = certify(solution, time_limit=time_limit)
+            solution = relaxation.solve(solver, time_limit=budget.time_limit)
+        found = certify(solution, time_limit=budget.time_limit)
         certificate = None if found is None else Certificate.of(found)
-    result = Result(Status.UNKNOWN, order=1, seconds=time.monotonic() - began)
+    result = Result(Status.UNKNOWN, order=1, seconds=budget.elapsed)
     if certificate is None:
         message = "Order 1 gives no proven bound; check that the variables have finite ranges."
         return DualSolution(replace(result, message=message))

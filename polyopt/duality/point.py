@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,7 +21,9 @@ from polyopt.problem import Fact, Scaling
 from polyopt.prover.factoring import rounded_terms
 from polyopt.prover.sealing import seal
 from polyopt.relaxation.plan import Block, Multipliers
-from polyopt.result import Result, Status, relative_gap
+from polyopt.result import Result, Status
+from polyopt.runtime import Budget
+from polyopt.search.verdict import status_of
 
 
 def certify_point(
@@ -33,25 +34,23 @@ def certify_point(
     No semidefinite program is solved. If the Lagrangian is convex, the bound meets the point's
     value. If not, the bound still holds but is weak, and says nothing against the point.
     """
-    began = time.monotonic()
-    require_quadratic(problem, gap=gap, time_limit=0 if time_limit is None else time_limit)
+    budget = Budget.checked(time_limit)
+    require_quadratic(problem, gap=gap)
     if np.shape(point) != (len(problem.variables),):
         raise InputError(
             f"the point needs one entry for each of {len(problem.variables)} variables"
         )
-    found = _stationary(problem, np.asarray(point), time_limit)
+    found = _stationary(problem, np.asarray(point), budget)
     proof = None if found.duals is None else _prove(problem, found.duals, found.cost)
     certificate = None if proof is None else Certificate(problem, Node(conclusion=proof))
     exact = None if certificate is None else certificate.bound
     bound = None if exact is None else outward(exact, problem.sense)
     value = None if not found.feasible else found.cost if problem.sense == "min" else -found.cost
-    reached = relative_gap(value, bound)
-    if bound is None:
-        status, message = Status.UNKNOWN, "No multipliers at this point give a finite bound."
-    elif reached is not None and reached <= gap:
-        status, message = Status.OPTIMAL, ""
-    else:
-        status, message = Status.GAP, "The point's own multipliers do not prove it optimal."
+    status = status_of(value, bound, gap)
+    message = {
+        Status.UNKNOWN: "No multipliers at this point give a finite bound.",
+        Status.GAP: "The point's own multipliers do not prove it optimal.",
+    }.get(status, "")
     points = (found.point,) if found.feasible else ()
     keys = [v.name if v.symbol is None else v.symbol for v in problem.variables]
     entries = [
@@ -70,23 +69,22 @@ def certify_point(
         solutions=[dict(zip(keys, entry, strict=True)) for entry in entries],
         certificate=certificate,
         message=message,
-        seconds=time.monotonic() - began,
+        seconds=budget.elapsed,
         max_violation=found.violation if found.feasible else None,
         points=points,
         multipliers=found.multipliers,
     )
 
 
-def _stationary(problem: Problem, point: np.ndarray, time_limit: float | None) -> Candidate:
+def _stationary(problem: Problem, point: np.ndarray, budget: Budget) -> Candidate:
     """Polish a point into one that has multipliers, if the local solver finds any."""
-    began, solver = time.monotonic(), LocalSolver(problem)
-    found = solver.polish(point, time_limit=time_limit)
+    solver = LocalSolver(problem)
+    found = solver.polish(point, time_limit=budget.time_limit)
     if found.duals is not None or not found.feasible:
         return found
     # A point that gains from the feasibility tolerance beats the minimum next to it. Step off it.
     nudge = 1e-5 * np.random.default_rng(0).normal(size=len(point))
-    left = None if time_limit is None else max(0.0, time_limit - (time.monotonic() - began))
-    again = solver.polish(found.point * (1 + nudge), time_limit=left)
+    again = solver.polish(found.point * (1 + nudge), time_limit=budget.time_limit)
     is_as_good = again.cost <= found.cost + 1e-6 * max(1.0, abs(found.cost))
     return again if again.duals is not None and is_as_good else found
 

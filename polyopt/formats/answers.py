@@ -15,6 +15,7 @@ from polyopt.algebra.rounding import float_above, float_below, outward
 if TYPE_CHECKING:
     from polyopt.algebra.polynomial import Polynomial
     from polyopt.certificate.document import Certificate
+    from polyopt.certificate.moments import MomentCertificate
     from polyopt.modelling.problem import Problem
     from polyopt.result import Result
 
@@ -101,14 +102,10 @@ def claim_fields(certificate: Certificate, problem: Problem, source: str | None)
 
     ``source`` is the file of the problem, or ``None`` for the one inside the certificate.
     """
-    bound, ends = certificate.bound, certificate.enclosure
+    ends = certificate.enclosure
     return {
-        "version": 1,
-        "verified": True,
-        "infeasible": bound is None,
-        "sense": problem.sense,
-        "bound": None if bound is None else _finite(outward(bound, problem.sense)),
-        "exact_bound": None if bound is None else str(bound),
+        **_bound_fields(certificate.bound, problem.sense),
+        "unbounded": certificate.curve is not None,
         "point_proven": ends is not None,
         "enclosure": ends and [_finite(float_below(ends[0])), _finite(float_above(ends[1]))],
         "exact_enclosure": ends and [*map(str, ends)],
@@ -118,11 +115,45 @@ def claim_fields(certificate: Certificate, problem: Problem, source: str | None)
     }
 
 
+def _bound_fields(bound: Any, sense: Any) -> dict[str, Any]:
+    return {
+        "version": 1,
+        "verified": True,
+        "infeasible": bound is None,
+        "sense": sense,
+        "bound": None if bound is None else _finite(outward(bound, sense)),
+        "exact_bound": None if bound is None else str(bound),
+    }
+
+
+def moment_claim(certificate: MomentCertificate, source: str | None) -> tuple[dict[str, Any], str]:
+    """Return the fields and the text of a verified claim about a moment problem."""
+    bound, is_minimum = certificate.bound, certificate.sense == "min"
+    counts = {"measures": len(certificate.parts), "constraints": len(certificate.multipliers)}
+    claim = "no measures satisfy the constraints"
+    if bound is not None:
+        claim = f"the objective is at {'least' if is_minimum else 'most'} "
+        claim += f"{_outward(bound, is_minimum)} for all feasible measures"
+    sizes = ", ".join(f"{name}: {count:,}" for name, count in counts.items())
+    text = (
+        f"Verified in exact arithmetic: {claim}.\n"
+        f"The moment problem is the one {printable(_origin(source))} ({sizes})."
+    )
+    return {**_bound_fields(bound, certificate.sense), "problem_file": source, **counts}, text
+
+
+def _origin(source: str | None) -> str:
+    return "stored in the certificate" if source is None else f"read from {source}"
+
+
 def claim_text(data: Mapping[str, Any], problem: Problem) -> str:
     """State the claim, and the problem that it is about."""
     is_minimum = problem.sense == "min"
+    other_side: list[str] = []
     if data["infeasible"]:
-        claim, other_side = "no point satisfies the constraints", []
+        claim = "no point satisfies the constraints"
+    elif data["unbounded"]:
+        claim = f"the objective has no {'lower' if is_minimum else 'upper'} bound"
     else:
         bound = _outward(Fraction(data["exact_bound"]), is_minimum)
         claim = f"the objective is at {'least' if is_minimum else 'most'} {bound}"
@@ -131,8 +162,7 @@ def claim_text(data: Mapping[str, Any], problem: Problem) -> str:
     if data["point_proven"]:
         low, high = map(_outward, map(Fraction, data["exact_enclosure"]), (True, False))
         other_side = [f"A feasible point exists, and the optimum lies in [{low}, {high}]."]
-    source = data["problem_file"]
-    origin = "stored in the certificate" if source is None else f"read from {source}"
+    origin = _origin(data["problem_file"])
 
     def show(polynomial: Polynomial) -> str:
         return _polynomial(polynomial, problem)

@@ -1,6 +1,5 @@
 """Looks for feasible measures with finitely many atoms, near the moments of a relaxation."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,13 +11,15 @@ from polyopt.algebra.monomial import is_complex_letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.extraction import sample_points, starting_points
 from polyopt.local import LocalSolver
-from polyopt.measures.measure import MomentData
-from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import RelaxationSolution
 from polyopt.problem import Cone, Equality, Inequality, MatrixInequality, Variable
+from polyopt.problem.moments import MomentData
 from polyopt.problem.parts import Constraint
+from polyopt.problem.program import Problem
+from polyopt.runtime import Budget
 
 _LEAST_SHARE = 1e-9
+_POLISH_SECONDS = 5.0  # a start that takes longer seldom ends feasible
 _SAMPLES = (0, 6, 20, 60)
 
 
@@ -38,7 +39,7 @@ def atomic_measures(
     data: MomentData,
     measures: Sequence[tuple[float, RelaxationSolution]],
     good_enough: float,
-    deadline: float,
+    budget: Budget,
 ) -> AtomicMeasures | None:
     """Return the best measures that pass the check on the original data."""
     rng, best = np.random.default_rng(0), None
@@ -57,10 +58,10 @@ def atomic_measures(
                 points = starting_points(s.relaxation, s).points
                 points += sample_points(s.relaxation, s, rng, count) if count else ()
                 places += [(k, point) for point in points]
-        found = _polished(data, _weighted(data, places, np.asarray(targets)), deadline)
+        found = _polished(data, _weighted(data, places, np.asarray(targets)), budget)
         if found is not None and (best is None or found.cost < best.cost):
             best = found
-        if (best is not None and best.cost <= good_enough) or time.monotonic() > deadline:
+        if (best is not None and best.cost <= good_enough) or budget.is_spent:
             break
     return best
 
@@ -82,7 +83,7 @@ def _weighted(
     return [Atom(k, w, x) for (k, x), w in zip(places, weights.tolist(), strict=True) if w > 0]
 
 
-def _polished(data: MomentData, atoms: Sequence[Atom], deadline: float) -> AtomicMeasures | None:
+def _polished(data: MomentData, atoms: Sequence[Atom], budget: Budget) -> AtomicMeasures | None:
     """Minimize locally over the weights and the positions of the atoms."""
     variables: list[Variable] = []
     constraints: list[Constraint] = []
@@ -102,7 +103,7 @@ def _polished(data: MomentData, atoms: Sequence[Atom], deadline: float) -> Atomi
     ]
     start = np.array([x for atom in atoms for x in (atom.weight, *atom.point)])
     local = LocalSolver(Problem(cost, constraints, variables=variables))
-    found = local.polish(start, time_limit=max(0.0, min(5.0, deadline - time.monotonic())))
+    found = local.polish(start, time_limit=min(_POLISH_SECONDS, budget.remaining))
     if not found.feasible:
         return None
     kept = []

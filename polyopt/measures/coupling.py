@@ -1,6 +1,5 @@
 """One relaxation per measure, joined into one conic program by the linear constraints."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -12,13 +11,15 @@ from polyopt import sdp
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import Node, Proof
 from polyopt.certificate.tree import strength
-from polyopt.measures.measure import MomentData
 from polyopt.modelling.certificate import Certificate
+from polyopt.modelling.problem import Problem
 from polyopt.modelling.relaxation import Relaxation, RelaxationSolution
+from polyopt.problem.moments import MomentData
 from polyopt.prover.bounds import prove, range_proof, trivial_proof
 from polyopt.prover.certify import with_ranges
 from polyopt.prover.ranges import is_bounded
 from polyopt.relaxation.joint import Joint, spanning
+from polyopt.runtime import Budget
 from polyopt.sdp import ConicProgram, ConicSolution, ConicStatus
 
 # How far above zero the Lagrangian's integrands are asked to stay, so that rounding cannot hurt.
@@ -37,11 +38,13 @@ class Dual(NamedTuple):
 class Coupling:
     """The relaxation of one order of a moment problem."""
 
-    def __init__(self, data: MomentData, order: int, solver: str, deadline: float) -> None:
-        self.data, self._solver, self._deadline = data, solver, deadline
+    def __init__(self, data: MomentData, order: int, solver: str, budget: Budget) -> None:
+        self.data, self._solver, self._budget = data, solver, budget
         self._ranges = [with_ranges(domain) for domain in data.domains]
         self._relaxations = [
-            spanning(domain, data.integrands(k)).relax(order, sparsity="auto", scale=True)
+            Problem.of(spanning(domain, data.integrands(k))).relax(
+                order, sparsity="auto", scale=True
+            )
             for k, (domain, _) in enumerate(self._ranges)
         ]
         self._joint = Joint(
@@ -52,13 +55,11 @@ class Coupling:
         )
         self._program = self._joint.program
 
-    @property
-    def _remaining(self) -> float:
-        return max(0.0, self._deadline - time.monotonic())
-
     def solve(self, program: ConicProgram | None = None) -> ConicSolution:
         program = program or self._program
-        found = sdp.solve(program, self._solver, tolerance=_TOLERANCE, time_limit=self._remaining)
+        found = sdp.solve(
+            program, self._solver, tolerance=_TOLERANCE, time_limit=self._budget.time_limit
+        )
         if found.interrupted:
             raise KeyboardInterrupt
         return found
@@ -66,7 +67,7 @@ class Coupling:
     @property
     def is_affordable(self) -> bool:
         """Whether the time left allows the three solves that a proven bound takes."""
-        return 3 * sdp.estimate(self._program)[0] < self._remaining
+        return 3 * sdp.estimate(self._program)[0] < self._budget.remaining
 
     def measures(self, conic: ConicSolution) -> list[tuple[float, RelaxationSolution]]:
         """Return the mass of each measure, and its moments divided by that mass."""
@@ -101,7 +102,7 @@ class Coupling:
         for margin in _MARGINS:
             for direction in directions:
                 found = self.solve(replace(program, cost=program.cost - margin * size * direction))
-                if not self._remaining:
+                if self._budget.is_spent:
                     return
                 if found.status in (ConicStatus.SOLVED, ConicStatus.STALLED):
                     yield found.z
@@ -128,4 +129,4 @@ class Coupling:
             return proof
         relaxation = Relaxation(problem, model.plan, model.scaling)
         solution = relaxation.interpret(self.solve(relaxation.program))
-        return prove(relaxation, solution, time_limit=self._remaining)
+        return prove(relaxation, solution, time_limit=self._budget.time_limit)

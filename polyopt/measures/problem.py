@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from polyopt.algebra.rounding import outward
-from polyopt.errors import InputError, TooLargeError
+from polyopt.errors import InputError, TooLargeError, VerificationError
 from polyopt.measures.atomic import AtomicMeasures, atomic_measures
-from polyopt.measures.certificate import MomentCertificate
 from polyopt.measures.coupling import Coupling, Dual, spanning
 from polyopt.measures.measure import Integral, Measure, translate
+from polyopt.modelling.certificate import MomentCertificate
 from polyopt.modelling.relaxation import RelaxationSolution
 from polyopt.modelling.symbolic import as_expression, symbols_of
-from polyopt.result import Result, Status, relative_gap
+from polyopt.result import Result, Status
+from polyopt.runtime.budget import Budget, require_nonnegative
 from polyopt.sdp import ConicStatus, check_solver_name
-from polyopt.search.options import require_nonnegative
+from polyopt.search.orders import Gain, OrderLoop
+from polyopt.search.verdict import status_of
 from polyopt.sparsity.choice import check_choice
 
 _MORE_ORDERS = 5
@@ -67,6 +68,12 @@ class MomentProblem:
         self.sense = sense
         self.measures, self._data = translate(objective, constraints, sense)
 
+    def verify(self, certificate: MomentCertificate) -> bool:
+        """Check a certificate's claim about this problem, whichever one it holds itself."""
+        if certificate.sense != self.sense:
+            raise VerificationError(f"the certificate is for a {certificate.sense}imization")
+        return replace(certificate, data=self._data).verify()
+
     def solve(
         self,
         *,
@@ -76,62 +83,69 @@ class MomentProblem:
         solver: str = "auto",
     ) -> MomentResult:
         """Solve one order, or by default raise the order up to five times until the gap closes."""
-        data, started = self._data, time.monotonic()
+        data, budget = self._data, Budget.checked(time_limit)
         check_solver_name(solver)
         require_nonnegative("gap", gap)
-        require_nonnegative("time_limit", seconds := math.inf if time_limit is None else time_limit)
         first = max(
             check_choice(spanning(domain, data.integrands(k)), order, "auto")
             for k, domain in enumerate(data.domains)
         )
-        orders = range(first, first + (_MORE_ORDERS if order is None else 0) + 1)
-        result = MomentResult(Status.UNKNOWN, message="the search was interrupted")
+        climb = _Climb(self, first, gap, solver, budget)
+        loop = OrderLoop(first, first + _MORE_ORDERS * (order is None))
         with suppress(KeyboardInterrupt):
-            for result in self._results(orders, gap, solver, started + seconds):
-                if result.status in (Status.OPTIMAL, Status.INFEASIBLE):
-                    break
-        return replace(result, seconds=time.monotonic() - started)
+            while not loop.is_finished:
+                loop.step(climb.attempt)
+        if loop.too_large is not None and loop.order == first:
+            raise loop.too_large
+        return replace(climb.answer, seconds=budget.elapsed)
 
-    def _results(
-        self, orders: range, gap: float, solver: str, deadline: float
-    ) -> Iterator[MomentResult]:
-        """Yield the best that is known after each order."""
-        result, dual, atomic = MomentResult(Status.UNKNOWN), None, None
-        for order in orders:
-            try:
-                coupling = Coupling(self._data, order, solver, deadline)
-            except TooLargeError:
-                if order == orders[0]:
-                    raise
-                return
-            if order > orders[0] and not coupling.is_affordable:
-                return
-            conic = coupling.solve()
-            has_moments = conic.status in (ConicStatus.SOLVED, ConicStatus.STALLED)
-            if has_moments or conic.status == ConicStatus.INFEASIBLE:
-                found = coupling.prove(conic)
-                if _least(found) > _least(dual):
-                    dual, result = found, replace(result, order=order)
-            if has_moments:
-                measures = coupling.measures(conic)
-                target = conic.dual_objective + gap / 2 * max(1.0, abs(conic.dual_objective))
-                if atomic is None or atomic.cost > target:
-                    tried = atomic_measures(self._data, measures, target, deadline)
-                    atomic = min(filter(None, (atomic, tried)), key=lambda a: a.cost, default=None)
-                result = replace(
-                    result,
-                    order=result.order if dual else order,
-                    numerical_bound=self._sign * conic.dual_objective,
-                    _moments=dict(zip(self.measures, measures, strict=True)),
-                )
-            yield self._concluded(result, dual, atomic, gap)
+
+class _Climb:
+    """Keeps the best bound and the best measures of the orders so far, and their ``answer``."""
+
+    def __init__(
+        self, problem: MomentProblem, first: int, gap: float, solver: str, budget: Budget
+    ) -> None:
+        self.measures, self.sense, self._data = problem.measures, problem.sense, problem._data
+        self._first, self._gap, self._solver, self._budget = first, gap, solver, budget
+        self._last = MomentResult(Status.UNKNOWN)  # the order, and the last relaxation's figures
+        self._dual: Dual | None = None
+        self._atomic: AtomicMeasures | None = None
+        self.answer = MomentResult(Status.UNKNOWN, message="the search was interrupted")
+
+    def attempt(self, order: int) -> Gain:
+        coupling = Coupling(self._data, order, self._solver, self._budget)
+        if order > self._first and not coupling.is_affordable:
+            raise TooLargeError("it would not end within the time limit")
+        conic = coupling.solve()
+        has_moments = conic.status in (ConicStatus.SOLVED, ConicStatus.STALLED)
+        if has_moments or conic.status == ConicStatus.INFEASIBLE:
+            found = coupling.prove(conic)
+            if _least(found) > _least(self._dual):
+                self._dual, self._last = found, replace(self._last, order=order)
+        if has_moments:
+            measures, least = coupling.measures(conic), conic.dual_objective
+            target = least + self._gap / 2 * max(1.0, abs(least))
+            if self._atomic is None or self._atomic.cost > target:
+                tried = atomic_measures(self._data, measures, target, self._budget)
+                known = filter(None, (self._atomic, tried))
+                self._atomic = min(known, key=lambda a: a.cost, default=None)
+            self._last = replace(
+                self._last,
+                order=self._last.order if self._dual else order,
+                numerical_bound=self._sign * least,
+                _moments=dict(zip(self.measures, measures, strict=True)),
+            )
+        self.answer = self._concluded(self._last, self._dual, self._atomic)
+        is_settled = self.answer.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        return Gain.SETTLED if is_settled else Gain.SOME
 
     @property
     def _sign(self) -> int:
         return 1 if self.sense == "min" else -1
 
     def _concluded(
-        self, result: MomentResult, dual: Dual | None, atomic: AtomicMeasures | None, gap: float
+        self, result: MomentResult, dual: Dual | None, atomic: AtomicMeasures | None
     ) -> MomentResult:
         if atomic is not None:
             atoms: dict[Measure, list[Any]] = {measure: [] for measure in self.measures}
@@ -156,13 +170,11 @@ class MomentProblem:
                 Status.INFEASIBLE, proven=True, order=result.order, certificate=certificate
             )
         bound = outward(exact, self.sense)
-        reached = relative_gap(result.value, bound)
-        if reached is None:
-            status, message = Status.GAP, "no feasible measures with finitely many atoms were found"
-        elif reached > gap:
-            status, message = Status.GAP, "the gap is open; the optimum may not be attained"
-        else:
-            status, message = Status.OPTIMAL, ""
+        status, message = status_of(result.value, bound, self._gap), ""
+        if result.value is None:
+            message = "no feasible measures with finitely many atoms were found"
+        elif status == Status.GAP:
+            message = "the gap is open; the optimum may not be attained"
         return replace(
             result,
             status=status,

@@ -1,28 +1,50 @@
 """Writes a certificate's identities in SymPy, in the problem's own variables."""
 
-from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational, exact
 from polyopt.algebra.sympy_io import to_sympy
+from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import Expander
 from polyopt.certificate.linear.proof import LinearProof
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.residual import residual
 from polyopt.certificate.terms import ConeProduct, Multiple, Squares, Term
-from polyopt.certificate.tree import FlatNode, claims, deciding_proof
+from polyopt.certificate.tree import claims, deciding_proof, flatten, under_cutoff
 from polyopt.certificate.widening import certain_cone, certain_matrix, certain_polynomial
 from polyopt.errors import InputError
 from polyopt.modelling.symbolic import symbols_of
+from polyopt.problem import Fact
 from polyopt.problem.program import Problem
 
 
-def identities(flat: Sequence[FlatNode], start: Problem, every: bool) -> list[sp.Eq]:
-    deciding = deciding_proof(flat)
+class Gram(NamedTuple):
+    """The term ``factor * basis.H * matrix * basis``, where ``names`` are those in the factor."""
+
+    names: tuple[str, ...]
+    factor: Any
+    basis: sp.Matrix
+    matrix: sp.Matrix
+
+    def polynomial(self) -> Any:
+        """Return the sum of squares, without the factor."""
+        mirrored = self.basis.applyfunc(_conjugate).T
+        return sp.expand((mirrored * self.matrix * self.basis)[0])
+
+    def __repr__(self) -> str:
+        return f"<Gram: {len(self.basis)} rows, times {' * '.join(self.names) or 1}>"
+
+
+def identities(certificate: Certificate, every: bool) -> list["Identity"]:
+    """Return the identity that decides the bound, or with ``every`` all of them."""
+    if certificate.curve is not None:
+        raise InputError("a curve proves that there is no bound, so there is no identity")
+    flat = flatten(certificate.root)
+    deciding, start = deciding_proof(flat), under_cutoff(certificate.problem, certificate.cutoff)
     found = []
     for _, stored, claim, problem in claims(flat, start):
         if isinstance(claim, Proof) and (every or stored is deciding):
@@ -31,11 +53,13 @@ def identities(flat: Sequence[FlatNode], start: Problem, every: bool) -> list[sp
                     "this bound is proven by a linear branch and cut, which has no single identity;"
                     " solve with order=... to get one"
                 )
-            found.append(_Identity(claim, problem).equation())
+            found.append(Identity(claim, problem))
+    if not found:
+        raise InputError("this bound is not proven by an identity")
     return found if every else found[-1:]
 
 
-class _Identity:
+class Identity:
     def __init__(self, proof: Proof, problem: Problem) -> None:
         self.proof, self.problem = proof, problem
         self.expander = Expander(problem, proof.scaling)
@@ -61,6 +85,44 @@ class _Identity:
         summands += [to_sympy(rest * factor, self.scaled)] if rest else []
         right = sp.Add(*summands, evaluate=False)
         return sp.Eq(to_sympy(proof.polynomial, self.symbols), right, evaluate=False)
+
+    def gram_matrices(self) -> list[Gram]:
+        sums: dict[tuple[Any, ...], sp.Matrix] = {}
+        for term in self.proof.terms:
+            if isinstance(term, Squares) and term.matrix is None:
+                rows = sp.Matrix(term.real)
+                rows += sp.I * sp.Matrix(term.imag) if term.imag else sp.zeros(*rows.shape)
+                matrix = (rows.H * rows).expand() * sp.Rational(exact(term.weight))
+                key = term.factors, term.basis
+                sums[key] = sums[key] + matrix if key in sums else matrix
+        return [
+            Gram(
+                tuple(map(self._name, facts)),
+                sp.Mul(*map(self._fact, facts)),
+                sp.Matrix([to_sympy(Polynomial({m: 1}), self.scaled) for m in basis]),
+                matrix,
+            )
+            for (facts, basis), matrix in sums.items()
+        ]
+
+    def multipliers(self) -> dict[str, Any]:
+        pairs = [(" * ".join(g.names) or "1", g.polynomial()) for g in self.gram_matrices()]
+        for term in self.proof.terms:
+            if isinstance(term, Multiple):
+                name = self.expander.stated(term.equality).name
+                pairs.append((name, to_sympy(term.multiplier.exact(), self.scaled)))
+        names = dict.fromkeys(name for name, _ in pairs)
+        return {name: sp.expand(sum(p for key, p in pairs if key == name)) for name in names}
+
+    def _fact(self, fact: Fact) -> Any:
+        return to_sympy(certain_polynomial(self.problem, fact), self.symbols)
+
+    def _name(self, fact: Fact) -> str:
+        """A range, and what a lemma or a case adds, is named by its polynomial."""
+        problem = self.problem
+        listed: dict[str, Any] = {"inequality": problem.inequalities, "cone": problem.cones}
+        name = listed[fact.kind][fact.position].name if fact.kind in listed else ""
+        return name or f"({self._fact(fact)})"
 
     def _summands(self, term: Term, factor: Fraction) -> list[Any]:
         problem, symbols = self.problem, self.symbols
@@ -100,10 +162,14 @@ class _Identity:
                 for s, (_, mirror) in enumerate(pairs)
             ]
             square = sp.Add(*parts, evaluate=False)
-        facts = [
-            to_sympy(certain_polynomial(self.problem, fact), self.symbols) for fact in term.factors
-        ]
+        facts = map(self._fact, term.factors)
         return _product(sp.Rational(exact(term.weight) * factor * top * top), *facts, square)
+
+
+def _conjugate(element: Any) -> Any:
+    """Conjugate an element of a basis. A symbol that is not declared complex is real."""
+    real = [s for s in element.free_symbols if s.is_complex is None]
+    return sp.conjugate(element).xreplace({sp.conjugate(s): s for s in real})
 
 
 def _complex(real: int, imag: int) -> Any:

@@ -1,32 +1,32 @@
 """`minimize`, `maximize` and `solve`."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec
 
 from polyopt.modelling.certificate import Certificate
 from polyopt.modelling.problem import Problem
 from polyopt.modelling.restoring import in_given_variables, lifted_options
+from polyopt.modelling.result import Result
 from polyopt.problem import program
-from polyopt.result import Result
 from polyopt.search import solving
 
 _Arguments = ParamSpec("_Arguments")
 
 
-def _in_the_users_terms(search: Callable[_Arguments, Result]) -> Callable[_Arguments, Result]:
-    run: Callable[..., Result] = search
+def _in_the_users_terms(search: Callable[_Arguments, Any]) -> Callable[_Arguments, Result]:
+    run: Callable[..., Any] = search
 
     @wraps(search, assigned=("__name__", "__qualname__", "__doc__", "__annotations__"))
     def public(problem: Any, **options: Any) -> Result:
         if isinstance(problem, program.Problem) and problem.is_lifted:
-            result = in_given_variables(problem, run(problem, **lifted_options(problem, options)))
+            lifted = run(problem, **lifted_options(problem, options))
+            found = in_given_variables(problem, lifted)
         else:
-            result = run(problem, **options)
-        return replace(
-            result, certificate=result.certificate and Certificate.of(result.certificate)
-        )
+            found = lifted = run(problem, **options)
+        certificate = found.certificate and Certificate.of(found.certificate)
+        fields: dict[str, Any] = vars(found) | {"certificate": certificate}
+        return Result(**fields, _problem=Problem.of(problem), _lifted=lifted.points)
 
     return public  # type: ignore[return-value]
 

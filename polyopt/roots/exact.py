@@ -13,7 +13,7 @@ import numpy as np
 from polyopt.algebra.ideal import RealSolution, isolated_real_solutions, real_solutions
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.errors import UndecidedError
-from polyopt.problem import Fact
+from polyopt.problem.conditions import nonnegative_polynomials
 from polyopt.problem.program import Problem
 from polyopt.roots.result import Roots, keys_of, solutions_of
 from polyopt.runtime.budget import Budget
@@ -27,7 +27,10 @@ _MOST_VALUES = 64  # of an integer whose range is written as an equation
 def exact_roots(problem: Problem, budget: Budget) -> Roots:
     """Raises `UndecidedError` if the roots are not shown to be finitely many."""
     count = len(problem.variables)
-    equations, conditions = [c.polynomial for c in problem.equalities], _nonnegative(problem)
+    equations, conditions = (
+        [c.polynomial for c in problem.equalities],
+        nonnegative_polynomials(problem),
+    )
     found = real_solutions(equations, count, budget)
     has_multiplicities = found is not None
     if found is None and (implied := _implied_equations(problem, conditions)):
@@ -63,33 +66,6 @@ def exact_roots(problem: Problem, budget: Budget) -> Roots:
         method="exact",
         _exact=tuple(kept),
     )
-
-
-def _nonnegative(problem: Problem) -> list[Polynomial]:
-    """Return polynomials that are all nonnegative just where the inequalities of any kind hold."""
-    listed = [c.polynomial.exact() for c in problem.inequalities]
-    for i, variable in enumerate(problem.variables):
-        listed += [problem.polynomial_of(Fact("lower", i))] if variable.lower is not None else []
-        listed += [problem.polynomial_of(Fact("upper", i))] if variable.upper is not None else []
-    for k, cone in enumerate(problem.cones):
-        listed += [cone.radius, problem.polynomial_of(Fact("cone", k))]
-    for matrix in problem.matrices:
-        listed += _symmetric_functions([[p.exact() for p in row] for row in matrix.entries])
-    return listed
-
-
-def _symmetric_functions(matrix: list[list[Polynomial]]) -> list[Polynomial]:
-    """Return the sums of products of k eigenvalues, for each k, by Faddeev and LeVerrier's rule."""
-    indices, sums, power = range(len(matrix)), [], matrix
-    for k in range(1, len(matrix) + 1):
-        sums.append(Polynomial.sum(power[i][i] for i in indices) / k)
-        rest = [[sums[-1] * int(i == j) - power[i][j] for j in indices] for i in indices]
-        if k < len(matrix):
-            power = [
-                [Polynomial.sum(row[m] * rest[m][j] for m in indices) for j in indices]
-                for row in matrix
-            ]
-    return sums
 
 
 def _implied_equations(problem: Problem, conditions: list[Polynomial]) -> list[Polynomial]:

@@ -60,15 +60,11 @@ class Roots:
 
     def algebraic(self) -> list[dict[Any, Any]]:
         """Return the roots as SymPy's rationals, square roots and ``CRootOf``."""
-        import sympy as sp
-
         if len(self._exact) != len(self.solutions):
             raise UndecidedError("roots found by moments, or pickled, have no algebraic form")
 
         def exactly(root: RealSolution, index: int) -> Any:
-            number = root.within(Budget()).value(Polynomial.variable(index))
-            polynomial = sp.Poly(number.minimal_polynomial[::-1], sp.Symbol("t"))
-            return sp.rootof(polynomial, number.index, radicals=polynomial.degree() <= 2)
+            return root.within(Budget()).value(Polynomial.variable(index)).as_sympy()
 
         return [
             {key: exactly(root, i) for i, key in enumerate(solution)}

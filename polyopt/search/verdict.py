@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from polyopt.problem.definitions import is_added
+from polyopt.prover.ranges import is_bounded
 from polyopt.result import Result, Status, relative_gap
 
 if TYPE_CHECKING:
@@ -82,6 +84,10 @@ def _status(search: Search, interrupted: bool) -> tuple[Status, str]:
         return Status.INFEASIBLE, "No feasible point exists."
     if search.curve is not None:
         side = "lower" if search.problem.sense == "min" else "upper"
+        variables = search.region.problem.variables
+        if all(is_added(v) or is_bounded(v) for v in variables):
+            # Programs written against the first release rely on this status at a pole.
+            return Status.UNKNOWN, f"The objective has no {side} bound: a denominator tends to 0."
         return Status.UNBOUNDED, f"The objective has no {side} bound."
     if interrupted:
         reason = "The search was interrupted."

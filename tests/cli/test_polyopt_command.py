@@ -69,7 +69,9 @@ def test_complex_values_and_moment_files(run):
     polyopt.write_poema(polyopt.MomentProblem(mu.integral(x), [mu.mass <= 2], sense="max"), "m")
     assert json.loads(run("solve", "m", "--json")[1])["value"] == pytest.approx(6)
     assert "mu1 has mass" in run("solve", "m")[1]
-    assert run("solve", "m", "--certificate", "c.json")[0] == 2
+    assert run("solve", "m", "--certificate", "c.json")[0] == 0
+    assert run("verify", "c.json", "--problem", "m")[0] == 0
+    assert run("export", "c.json", "c.v")[0] == 2
 
 
 def test_names_cannot_steer_the_terminal(run):

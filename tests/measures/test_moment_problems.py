@@ -1,12 +1,16 @@
+import json
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
 import sympy as sp
 from scipy.optimize import linprog
 
+import polyopt
 from polyopt import InputError, Measure, MomentProblem, VerificationError
+from polyopt.cli import main
 
 x, y = sp.symbols("x y")
 
@@ -96,3 +100,41 @@ def test_bad_input():
     ]:
         with pytest.raises(InputError, match=cause):
             request()
+
+
+@pytest.mark.parametrize("name", ["proof.json", "proof.json.gz"])
+def test_a_certificate_goes_through_a_file(name, tmp_path, capsys):
+    certificate, path = cantelli()[1].certificate, tmp_path / name
+    certificate.save(path)
+    stored = polyopt.MomentCertificate.load(path)
+    assert stored.verify() and stored.bound == certificate.bound
+    assert main(["verify", str(path)]) == 0 and "at most 0.2" in capsys.readouterr().out
+    with pytest.raises(polyopt.InputError, match="moment problem"):
+        polyopt.Certificate.load(path)
+
+
+def test_a_stored_certificate_opens_and_its_forgeries_fail(tmp_path):
+    kept = Path(__file__).with_name("version-1.json")
+    certificate = polyopt.MomentCertificate.load(kept)
+    assert certificate.verify() and Fraction(1, 5) <= certificate.bound < 0.200001
+    for key, forge in {
+        "bound": lambda bound: 0.19,
+        "equalities": lambda rows: [[2 * Fraction(r[0]).numerator, *r[1:]] for r in rows],
+        "cost": lambda cost: [cost[0], cost[1][::-1]],
+    }.items():
+        data = json.loads(kept.read_text())
+        (tmp_path / "forged.json").write_text(json.dumps(data | {key: forge(data[key])}))
+        with pytest.raises(polyopt.VerificationError):
+            polyopt.MomentCertificate.load(tmp_path / "forged.json").verify()
+
+
+def test_a_certificate_is_checked_against_a_given_problem():
+    def bounded(variance):
+        mu = polyopt.Measure([x], [x**2 <= 9])
+        moments = [sp.Eq(mu.mass, 1), mu.integral(x**2) <= variance]
+        return polyopt.MomentProblem(mu.integral(x), moments, sense="max")
+
+    certificate = bounded(1).solve().certificate
+    assert bounded(1).verify(certificate)
+    with pytest.raises(polyopt.VerificationError):
+        bounded(4).verify(certificate)

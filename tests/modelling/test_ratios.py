@@ -47,7 +47,6 @@ def test_a_sum_with_a_polynomial_part_and_a_negative_denominator():
 @pytest.mark.parametrize(
     ("objective", "constraints", "status", "least"),
     [
-        (1 / x, [x**2 <= 1], "unbounded", None),
         (1 / x, [x >= 0, x <= 1], "optimal", 1),
         (x**2 / (x**2 + y**2), [], "optimal", 0),
     ],
@@ -56,6 +55,12 @@ def test_denominators_that_can_vanish(objective, constraints, status, least):
     result = minimize(objective, constraints)
     assert result.status == status and result.certificate.verify()
     assert result.value == pytest.approx(least, abs=1e-6)
+
+
+def test_a_pole_in_a_bounded_set_is_named():
+    result = minimize(1 / x, [x**2 <= 1])
+    assert (result.status, result.bound) == ("unknown", None)
+    assert "no lower bound: a denominator" in result.message
 
 
 def test_an_empty_set_and_bad_input():

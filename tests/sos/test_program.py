@@ -115,3 +115,33 @@ def test_bad_input():
     ]:
         with pytest.raises(InputError, match=cause):
             request()
+
+
+def test_a_sum_of_squares_as_an_unknown_and_its_integral():
+    # The least integral of a square above 1 at 0 is Christoffel's function: 8/9 at degree 4.
+    program = SosProgram()
+    q = program.sos_polynomial([x], 4)
+    program.require(q.subs(x, 0) >= 1)
+    solution = program.solve(minimize=program.integral(q, {x: (-1, 1)}))
+    assert solution.status == "optimal" and solution.bound <= 8 / 9 <= solution.value
+
+
+def test_integrals_over_a_ball():
+    assert sp.simplify(SosProgram.integral(x**2 + 1, ball=[x, y], radius=2) - 8 * sp.pi) == 0
+
+
+def test_constraints_are_multiplied_and_orders_raised_unasked():
+    t = sp.Symbol("t")
+    program = SosProgram([t])
+    program.require_sos(x * y - t, [x >= 0, y >= 0, x + y <= 1])
+    solution = program.solve(maximize=t)
+    assert solution.status == "optimal" and solution.value == pytest.approx(0, abs=1e-6)
+
+
+def test_an_unknown_matrix_solves_a_lyapunov_inequality():
+    flow, program = sp.Matrix([[-1, 10], [0, -2]]), SosProgram()
+    form = program.matrix(2)
+    program.require_sos(form - sp.eye(2))
+    program.require_sos(-(flow.T * form + form * flow) - sp.eye(2))
+    found = program.solve(solver="clarabel").evaluate(form)
+    assert found.is_positive_definite and (flow.T * found + found * flow).is_negative_definite

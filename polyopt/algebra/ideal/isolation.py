@@ -30,6 +30,13 @@ class AlgebraicNumber:
     def __float__(self) -> float:
         return float((self.low + self.high) / 2)
 
+    def as_sympy(self) -> Any:
+        """Return a rational, an expression in one square root, or a ``CRootOf``."""
+        import sympy as sp
+
+        polynomial = sp.Poly(self.minimal_polynomial[::-1], sp.Symbol("t"))
+        return sp.rootof(polynomial, self.index, radicals=polynomial.degree() <= 2)
+
 
 def as_fraction(value: Any) -> Fraction:
     return Fraction(int(value.p), int(value.q))

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from polyopt.certificate.document import Certificate
 from polyopt.certificate.expansion import require
 from polyopt.certificate.proof import approximately
-from polyopt.measures.measure import MomentData
-from polyopt.modelling.certificate import Certificate
+from polyopt.problem.moments import MomentData
 
 
 @dataclass(frozen=True, repr=False)
