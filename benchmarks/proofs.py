@@ -63,7 +63,9 @@ def measure(row):
         "proof_loss": 1 - result.lower_bound / result.numerical_bound,
         "cost_error": result.upper_bound / float(row["local_optimum"]) - 1 if found else None,
         "violation": pypower_violation(raw_tables(path), result.as_json()) if found else None,
+        "point_proven": result.point_proven,
         "certify": whole,
+        "point": result.timings["vet"],
         "sdp": solving,
         "prove": timed(prove, relaxation, solution)[1],
         "load": loading,
@@ -77,6 +79,8 @@ def misses(record):
         "numerical bound": abs(record["numerical_error"]) <= 2e-6,
         "proof": abs(record["proof_loss"]) <= (1e-6 if record["buses"] <= 1354 else 1e-5),
         "dispatch": record["violation"] is not None and record["violation"] <= 1e-6,
+        "point": record["point_proven"],
+        "point time": record["point"] <= max(0.2, 0.2 * (record["certify"] - record["point"])),
         "verification time": record["verify"] < record["sdp"],
     }
     return [name for name, passed in checks.items() if not passed]
@@ -86,7 +90,7 @@ def line(record):
     errors = [record[k] for k in ("numerical_error", "proof_loss", "cost_error", "violation")]
     cells = [record["case"], f"{record['bound']:.10g}"]
     cells += ["-" if x is None else f"{x:.0e}" for x in errors]
-    cells += [f"{record[k]:.3f}" for k in ("certify", "sdp", "prove", "load", "verify")]
+    cells += [f"{record[k]:.3f}" for k in ("certify", "point", "sdp", "prove", "load", "verify")]
     return " | ".join(["", *cells, f"{record['bytes'] / 1e6:.2f}", ", ".join(misses(record)), ""])
 
 
@@ -100,8 +104,8 @@ def main():
     arguments.results.touch()
     records = {r["case"]: r for r in map(json.loads, arguments.results.read_text().splitlines())}
     measure(rows[0])  # Loads the solvers, which would otherwise count against the first case.
-    heads = "Case Bound Numerical Loss Cost Violation Certify SDP Prove Load Verify MB Missed"
-    print("|", heads.replace(" ", " | "), "|\n" + "|---" * 13 + "|")
+    heads = "Case Bound Numerical Loss Cost Violation Certify Point SDP Prove Load Verify MB Missed"
+    print("|", heads.replace(" ", " | "), "|\n" + "|---" * 14 + "|")
     for row in rows:
         if row["case"] not in records:
             records[row["case"]] = measure(row)

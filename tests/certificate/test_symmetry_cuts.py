@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 
@@ -16,7 +17,7 @@ from polyopt import (
 )
 from polyopt.algebra.permutation import Permutation
 from polyopt.certificate import Node, Proof
-from polyopt.certificate.symmetry import SymmetryCut
+from polyopt.certificate.symmetry import SymmetryCut, changed_constraint
 from polyopt.certificate.terms import Squares
 from polyopt.problem import Fact, Nonzero
 from polyopt.search.ordering import symmetry_cuts
@@ -112,3 +113,26 @@ def test_a_symmetry_must_keep_the_excluded_zeros():
     SymmetryCut(SWAP).check(on(*reals, constraints=[Nonzero(P - Q)]))
     with pytest.raises(VerificationError, match="excluded zero 0"):
         SymmetryCut(SWAP).check(on(*reals, constraints=[Nonzero(Q)]))
+
+
+def test_a_symmetry_may_exchange_inequalities_but_not_change_the_cost():
+    variables, rows = [Variable.real("p"), Variable.real("q")], [Inequality(P), Inequality(Q)]
+    SymmetryCut(SWAP).check(Problem(P + Q, rows, variables=variables))
+    with pytest.raises(VerificationError, match="objective"):
+        SymmetryCut(SWAP).check(Problem(P - Q, rows, variables=variables))
+
+
+@pytest.mark.parametrize(
+    ("constraint", "unnamed"),
+    [
+        (Inequality(P * P), "inequality 0"),
+        (Nonzero(P), "excluded zero 0"),
+        (Cone(P, (Q,)), "cone 0"),
+        (MatrixInequality(((P,),)), "matrix inequality 0"),
+    ],
+)
+def test_the_changed_constraint_is_named(constraint, unnamed):
+    for name in ("", "mine"):
+        variables = [Variable.real("p"), Variable.real("q")]
+        about = Problem(ZERO, [replace(constraint, name=name)], variables=variables)
+        assert changed_constraint(about, SWAP) == (name or unnamed)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import pytest
 
@@ -19,7 +20,7 @@ from polyopt import (
 from polyopt.certificate import Node, Proof
 from polyopt.certificate.curve import Curve
 from polyopt.certificate.projection import Horizon, Section, homogenized, section
-from polyopt.certificate.quotient import Quotient
+from polyopt.certificate.quotient import Quotient, is_positive
 from polyopt.certificate.terms import Multiple, Squares
 from polyopt.certificate.tree import Subtree
 from polyopt.problem import Fact, Nonzero
@@ -212,3 +213,94 @@ def test_a_scaled_variable_keeps_its_range_only_as_a_constraint():
     scaled = sphere.variables[0]
     assert (scaled.lower, scaled.upper, scaled.is_integer) == (0, None, False)
     assert [c.polynomial for c in sphere.inequalities] == [x - 2 * s, 5 * s - x]
+
+
+@pytest.mark.parametrize(
+    ("curve", "about"),
+    [
+        (RAY, problem(-x, Inequality(y - 1), Cone(x, (x,)), y=WHOLE)),
+        (Curve((t, one), one, (0,)), problem(-x, Equality(y - 1))),
+        (Curve((t * t, t), t), problem(-x, x=Variable.integer("x"))),
+        (Curve((t**400, one), one), problem(-x)),
+        (RAY, problem(-x, MatrixInequality(((zero,) * 8,) * 8))),
+    ],
+    ids=["tight", "zero in the tube", "whole quotient", "degree", "size"],
+)
+def test_curves_at_the_edge_of_each_condition(curve, about):
+    assert Certificate(about, Node(), curve=curve).verify()
+
+
+SKEW = MatrixInequality(((zero, zero, one), (zero, one, zero), (one, zero, one)))
+
+
+@pytest.mark.parametrize(
+    ("curve", "about", "words"),
+    [
+        (Curve((t, one), zero), problem(-x), "denominator"),
+        (replace(TUBE, denominator=1 + y / 100), problem(x - y, PELL), "denominator"),
+        (RAY, problem(-x, SKEW), "matrix"),
+        (
+            Curve((t, t * (4 + y) / 2), one, (0,)),
+            problem(-x, Equality(y - 2 * x), y=WHOLE),
+            "whole",
+        ),
+        (Curve((t, t * (1 + y)), one, (0,)), problem(-y, Equality(y)), "sign changes"),
+    ],
+)
+def test_curves_just_past_a_condition(curve, about, words):
+    rejected(curve, about, words)
+
+
+class Granted(NamedTuple):
+    """Stands for a tree that proves this bound, whatever the problem."""
+
+    bound: float = float("inf")
+
+    def least_cost(self, about):
+        return self.bound
+
+
+def by_norm(norm, target=x * x, bound=0, inside=Granted()):  # noqa: B008
+    return Section(target, Fraction(bound), (1, 1), norm, inside, Granted())
+
+
+def test_a_section_gives_its_target_less_its_bound():
+    rule = by_norm(x * x, bound=-3, inside=Granted(0))
+    rule.check(problem(x))
+    assert rule.polynomial == x * x + 3
+
+
+Z = Polynomial.variable(1, True)
+
+
+@pytest.mark.parametrize(
+    ("norm", "about"),
+    [
+        (x * y, problem(x)),
+        (Z * Z + Z.conjugate() ** 2, problem(x, y=Variable.complex("y"))),
+        (x * x * (1 + i), problem(x)),
+        (x * x + y**4, problem(x)),
+    ],
+)
+def test_what_is_no_norm(norm, about):
+    rejected(by_norm(norm), about, "norm")
+
+
+def test_a_section_keeps_signs_and_homogeneous_constraints():
+    signed = {"x": Variable.real("x", 0, 5), "y": Variable.real("y", -5, 0)}
+    cut = section(problem(x, Inequality(x + y), Inequality(x - 1), **signed), (1, 1), x - y)
+    assert [(v.lower, v.upper) for v in cut.variables] == [(0, None), (None, 0)]
+    assert [c.polynomial for c in cut.inequalities] == [x + y]
+
+
+def test_only_the_scaled_variables_are_homogenized():
+    matrix, scale = MatrixInequality(((x, one), (one, y))), Polynomial.variable(2)
+    raised = homogenized(problem(x, matrix, y=Variable.real("y", 1, 2)), [0])
+    assert not raised.inequalities
+    assert raised.matrices[0].entries == ((x, scale), (scale, y * scale))
+
+
+@pytest.mark.parametrize("bound", [Fraction(1), None, Fraction(0)])
+def test_what_makes_a_divisor_positive(bound):
+    about = problem(x, Nonzero(y), Nonzero(x))
+    assert is_positive(about, Proof(x * x if bound == 0 else x + 1, bound))

@@ -2,6 +2,7 @@
 
 import json
 import random
+from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction as F
 
@@ -24,7 +25,7 @@ from polyopt.algebra.scalar import ComplexRational
 from polyopt.certificate import Node, Proof
 from polyopt.certificate.witness import Witness
 from polyopt.certificate.witness_box import PointBox, precision
-from polyopt.certificate.witness_zero import is_above
+from polyopt.certificate.witness_zero import check_zero, is_above
 from polyopt.problem import Nonzero
 from polyopt.prover.existence import find_witness
 
@@ -203,3 +204,22 @@ def test_the_enclosure_of_a_maximum():
     assert Certificate(problem, Node((), Proof(-x, F(-4))), witness=witness).enclosure == (1, 4)
     assert Certificate(problem, Node((), Proof(-x, F(-4)))).enclosure is None
     assert Certificate(problem, Node((), Proof(-x, None)), witness=witness).enclosure is None
+
+
+def test_a_complex_variable_may_have_an_imaginary_part():
+    variables = [REALS[0], Variable.complex("z", 1, 1)]
+    assert Witness((F(0), I), (0, 0), F(0), F(0)).check(Problem(x, variables=variables)) is None
+
+
+def test_slopes_that_are_rounded_to_whole_numbers_are_paid_for():
+    """The zero lies a little outside the unit ball, by less than those roundings add up to."""
+    others = Polynomial.sum(map(Polynomial.variable, range(1, 17)))
+    equation = Equality(x - others / 2**84 + 1 + F(1, 2**100))
+    with precision(), pytest.raises(VerificationError, match="solution in the box"):
+        check_zero(PointBox([F(0)] * 17, [F(1)] * 17, [False] * 17), [equation])
+
+
+def test_the_remainders_of_a_large_pivot_are_paid_for():
+    a, b, c = 10**12, 1000 * 999_999 + 999_000, 1000**2 + 1500
+    rows = [defaultdict(int, row) for row in ({0: a, 1: b}, {1: c}, {2: 100})]
+    assert a * c < b * b and not is_above(rows, 0)
