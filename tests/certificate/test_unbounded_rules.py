@@ -237,7 +237,7 @@ SKEW = MatrixInequality(((zero, zero, one), (zero, one, zero), (one, zero, one))
     ("curve", "about", "words"),
     [
         (Curve((t, one), zero), problem(-x), "denominator"),
-        (replace(TUBE, denominator=1 + y / 100), problem(x - y, PELL), "denominator"),
+        (Curve((t * t, one), 1 + y / 100, (0,)), problem(-x, Equality(y - 1)), "denominator"),
         (RAY, problem(-x, SKEW), "matrix"),
         (
             Curve((t, t * (4 + y) / 2), one, (0,)),
