@@ -64,7 +64,9 @@ def vetted(
         except Undecided:
             if estimated_effect(local, candidate) <= max(gap / 2, _FINEST) * _size(candidate):
                 is_proven = witness and _fits(local, candidate, witness, max(gap, _PROVEN_GAP))
-                return replace(candidate, witness=witness if is_proven else None)
+                if is_proven:
+                    return replace(candidate, witness=witness)
+                found.append(replace(candidate, witness=None))
     # A proof is worth a tenth of the gap.
     bonus = max(gap / 10, allowance) * _size(candidate)
     kept = [c for c in found if c is not None and c.feasible]

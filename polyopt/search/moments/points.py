@@ -11,6 +11,7 @@ from polyopt.search.state import POLISH_ALLOWANCE, Search
 
 _RESTARTS = 4  # random roundings after each relaxation
 _WITHOUT_POINT = 4  # times the relaxation's seconds, for each start, while no point is known
+_ONE_POLISH = 2  # times the last polish; the best guess is not cut off before that
 _QUICK = POLISH_ALLOWANCE / 5  # seconds; such polishes are run on all extracted points
 
 
@@ -29,7 +30,8 @@ def find_points(search: Search, outcome: Outcome, budget: Budget) -> None:
     if outcome.extraction.flat:
         search.polish(points, budget)
     else:
-        search.polish(points[:1], budget if incumbent.best is None else budget.part(fair))
+        enough = max(fair, _ONE_POLISH * search.last_polish)
+        search.polish(points[:1], budget if incumbent.best is None else budget.part(enough))
         least = POLISH_ALLOWANCE if search.last_polish < _QUICK else 0.0
         search.polish(points[1:], budget.part(max(spare(), least)))
     if not search.is_closed and spare():

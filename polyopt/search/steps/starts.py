@@ -13,6 +13,7 @@ from polyopt.search.step import NEVER, Step
 # There may be no point at all. So if a relaxation fits, the first search gets the time of this
 # many of the quickest, and at most this share of the whole.
 _RELAXATIONS, _FIRST_SHARE = 2, 0.5
+_SHORT_WAIT = 0.05  # of the time; a relaxation that takes no longer leaves enough for points
 
 
 class _FromStarts(Step):
@@ -61,11 +62,20 @@ class FirstPoint(_FromStarts):
     def cost(self, budget: Budget) -> float:
         return 0.0 if self.search.incumbent.best is None and not self.search.is_over else NEVER
 
+    @property
+    def _can_wait(self) -> bool:
+        """Whether the moments come first in any case. A start read from them is far better."""
+        variables = self.search.problem.variables
+        is_alone = self.search.options.order is not None or any(v.is_complex for v in variables)
+        return is_alone and not any(v.is_integer for v in variables)
+
     def run(self, budget: Budget) -> None:
         search = self.search
         self.retire()
         search.report("looking for a point")
         relaxing = building_seconds(search.problem)
+        if self._can_wait and _RELAXATIONS * relaxing < _SHORT_WAIT * budget.remaining:
+            return
         if relaxing < budget.remaining:
             fair = max(CHEAP, _RELAXATIONS * relaxing)
             budget = budget.part(min(fair, _FIRST_SHARE * budget.remaining))
