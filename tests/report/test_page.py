@@ -68,6 +68,23 @@ def test_the_page_in_a_browser(browser, lmbm3, tmp_path):
     assert browser.get_log("browser") == []
 
 
+def test_a_binding_branch_shows_its_price_in_the_picture(browser, lmbm3, tmp_path):
+    find = show(browser, lmbm3, tmp_path, diagnosis=False)
+    find("label[for=price]").click()
+    price = max(limit.price for limit in lmbm3.binding if limit.part == "branch")
+    assert find("#network .tag").is_displayed()
+    assert find("#network .tag").text == f"{price:,.4g} $/h per MVA"
+
+
+def test_the_cause_of_infeasibility_is_marked_in_the_picture(browser, tmp_path):
+    network = example("lmbm3").with_branch(1, s_max_pu=0.1).with_branch(2, s_max_pu=0.1)
+    result = opf.certify(network)
+    find = show(browser, result, tmp_path)
+    assert find("#status").text == "infeasible" and find("#cause").text == result.cause.text
+    rows = [limit.number for limit in result.cause.limits if limit.part == "branch"]
+    assert rows and all(find(f"#branch-{row} .halo").is_displayed() for row in rows)
+
+
 def test_finding_a_bus_among_118(browser, tmp_path):
     find = show(browser, opf.certify(opf.load(case118()), order=1), tmp_path, diagnosis=False)
     counts = "return ['.bus', '.branch'].map(s => document.querySelectorAll(s).length)"
