@@ -19,7 +19,9 @@ _OVERHEAD = 1e-3  # seconds for any turn, so that one which counts nothing is no
 _MARGIN = 1.5  # times its predicted cost, for a step that needs more than a slice
 # The time that a track gets for each second of the leader's: if its bound still rises, and if not.
 _TRAILING, _STALLED = 1 / 3, 1 / 10
+_OUTRUN = 1 / 25  # in place of the latter, while some track is on course to close the gap
 _FAR_BEHIND = 10  # times the least gap; a track that would still have more counts as stalled
+_FAIR_TRIAL = 5.0  # seconds; a track that is not on course by then yields to an untried one
 _LOOKAHEAD = 2  # a bound is expected to gain this many times what it did in the last half
 
 
@@ -89,12 +91,20 @@ def next_turn(tracks: Sequence[Track], budget: Budget, target: float = math.inf)
     least_gap = target - max((t.track.bound for t in turns), default=-math.inf)
     is_hopeful = any(t.track.may_reach(target, horizon(budget)) for t in turns)
 
+    def is_untried(track: Track) -> bool:
+        return not track.spent or not (is_hopeful or track.bound > -math.inf)
+
+    # Early gains flatter: a gap of over 100% that halves with each doubling of time never closes.
+    is_on_course = is_hopeful and not least_gap > max(1.0, abs(target))
+    is_time_to_try = not is_on_course and any(is_untried(t.track) for t in turns)
+
     def end(turn: Turn) -> float:
         track = turn.track
-        is_untried = not track.spent or not (is_hopeful or track.bound > -math.inf)
-        is_leading = track.outlook >= best or is_untried
+        has_failed = is_time_to_try and track.spent > _FAIR_TRIAL
+        is_leading = is_untried(track) or (track.outlook >= best and not has_failed)
         is_rising = track.gain > 0 and not target - track.outlook > _FAR_BEHIND * least_gap
-        speed = 1.0 if is_leading else _TRAILING if is_rising else _STALLED
+        slow = _OUTRUN if is_hopeful else _STALLED
+        speed = 1.0 if is_leading else _TRAILING if is_rising else slow
         return (track.spent + turn.cost) / speed + (0.0 if track.spent else track.delay)
 
     return min(turns, key=end, default=None)

@@ -33,6 +33,7 @@ class Case:
     root: Root
     solver: str
     seconds: float
+    whole: Budget  # that of the search, which earlier cases of a batch have drawn on
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Finding:
 
 def examine(case: Case) -> Finding | None:
     """Return ``None`` if the time ran out."""
-    budget = Budget(case.seconds)
+    budget = Budget(min(case.seconds, case.whole.remaining))
     if (empty := trivial_proof(case.region.problem)) is not None:
         return Finding(empty)
     with suppress(OutOfTime):

@@ -23,6 +23,7 @@ class Ladder:
     """``rungs`` are ever stronger and slower. ``latest`` is the best whole order's outcome.
 
     ``scores`` tells how much of the last relaxation's violation falls on each variable.
+    ``is_branching_well`` says that the tree's last turn gained too much to start it anew.
     """
 
     def __init__(self, search: Search) -> None:
@@ -30,6 +31,7 @@ class Ladder:
         self.rungs: list[Rung] = []
         self.latest: Outcome | None = None
         self.scores = np.ones(len(search.problem.variables))
+        self.is_branching_well = False
 
     def restart(self, outcome: Outcome, recipe: Recipe | None = None) -> None:
         self.rungs, self.latest = [], outcome

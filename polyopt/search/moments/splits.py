@@ -17,6 +17,9 @@ from polyopt.search.region import Region
 from polyopt.sparsity.structure import Structure
 
 # Width counts this much beside the moments' spread, so that every range is split in the end.
+# A split through the mean cuts the moments off, and one beside a mean at an end hardly does. So a
+# range counts with this share of its width, plus this many times the mean's depth inside it.
+_AT_AN_END, _DEPTH = 0.25, 3.0
 _PATIENCE = 0.02
 _NARROWEST = 1e-9  # relative; the solver cannot tell the halves of a narrower range apart
 _END_MARGIN = 0.25  # of a range, kept on either side of a split, so that both cases shrink
@@ -135,7 +138,9 @@ def _range_splits(
         for part, low, high, width in parts:
             if high - low > _NARROWEST * max(width, abs(low), abs(high)):
                 mean, spread = _mean_and_spread(i, part, structure, moments)
-                score = (min(spread, high - low) + _PATIENCE * (high - low)) / width
+                depth = max(min(mean - low, high - mean), 0.0) if mean == mean else 0.0
+                room = _AT_AN_END * (high - low) + _DEPTH * depth
+                score = (min(spread, high - low) + _PATIENCE * room) / width
                 yield Split(score, part - Fraction(_inside(mean, low, high)))
 
 

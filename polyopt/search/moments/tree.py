@@ -11,10 +11,12 @@ from fractions import Fraction
 from polyopt.certificate import Branch, Node, Proof
 from polyopt.certificate.tree import strength
 from polyopt.runtime import Budget
+from polyopt.sdp import ConicStatus
 from polyopt.search.moments.angles import with_cuts
+from polyopt.search.moments.attempt import Outcome
 from polyopt.search.moments.case import Case, Finding, examine
 from polyopt.search.moments.ladder import Rung
-from polyopt.search.moments.splits import Root, Split
+from polyopt.search.moments.splits import Root, Split, best_split
 from polyopt.search.region import Region
 from polyopt.search.state import Search
 
@@ -51,6 +53,16 @@ class Tree:
         self._open: list[tuple[Fraction | float, int]] = [(-math.inf, 0)]
         self._settled: Fraction | float = math.inf  # the least bound of cases that cannot be split
         self._first_bound, self._spent, self._bytes = -math.inf, 0.0, 0
+
+    def adopt(self, outcome: Outcome) -> None:
+        """Take the root's bound and split from a solve of its relaxation, if this is one."""
+        region, solution = self._root.region, outcome.solution
+        structure, relaxation = region.structure(signs=False), solution.relaxation
+        is_same = relaxation.problem is region.relaxed and relaxation.scaling == structure.scaling
+        if is_same and outcome.proof is not None and solution.status == ConicStatus.SOLVED:
+            split = best_split(region, self._origin, structure, solution.moments)
+            self._open, self._first_bound = [], outcome.bound
+            self._file(0, Finding(outcome.proof, split=split))
 
     @property
     def _bound(self) -> Fraction | float:
@@ -104,7 +116,7 @@ class Tree:
         # A batch may pass the end of a slice by what its cases need, but not that of the search.
         fair = Budget(budget.time_limit).remaining * min(1.0, workers.count / len(positions))
         limit = min(max(fair, _PATIENCE * self.each), search.remaining)
-        shared = self._recipe, self._origin, search.options.solver, limit
+        shared = self._recipe, self._origin, search.options.solver, limit, search.budget
         cases = [Case(self._leaves[k].region.without_history(), *shared) for k in positions]
         with search.timed("branch"):
             findings = list(workers.map(examine, cases, self.each))

@@ -8,6 +8,7 @@ from polyopt.search.step import NEVER, Step, horizon
 
 # The relaxation is chosen so that this many cases fit in the time. Integers need far fewer.
 _CASES, _CASES_WITH_INTEGERS = 1000, 100
+_GAIN = 0.7  # A turn that leaves less of the gap than this is followed by another.
 _INTEGERS_SHARE = 0.5  # of the time; the rest is for a gap that the integers do not explain
 
 
@@ -26,7 +27,9 @@ class Branch(Step):
         return self._ladder.rungs[0].seconds if self._tree is None else self._tree.each
 
     def run(self, budget: Budget) -> None:
+        gap = self.search.open_gap
         tree = self._grown(budget, only_integers=False)
+        self._ladder.is_branching_well = budget.is_spent and self.search.open_gap < _GAIN * gap
         self.obstacle = tree.obstacle
         if tree.obstacle:
             self.retire()
@@ -38,6 +41,8 @@ class Branch(Step):
             cases = _CASES_WITH_INTEGERS if self._has_integers else _CASES
             rung = self._ladder.within(horizon(self.search.allowance) / cases)
             self._tree = Tree(self.search, rung)
+            if len(self._ladder.rungs) == 1 and self._ladder.latest is not None:
+                self._tree.adopt(self._ladder.latest)
         self._tree.grow(budget, only_integers)
         return self._tree
 

@@ -28,7 +28,8 @@ class Tighten(Step):
 
     def cost(self, budget: Budget) -> float:
         rungs = self._ladder.rungs
-        return rungs[0].seconds / _SOLVE_SHARE if rungs and self.search.claim else NEVER
+        is_due = rungs and self.search.claim and not self._ladder.is_branching_well
+        return rungs[0].seconds / _SOLVE_SHARE if is_due else NEVER
 
     def run(self, budget: Budget) -> None:
         search, ladder = self.search, self._ladder
