@@ -29,8 +29,7 @@ def command(*arguments, timeout):
 def solve(path, seconds):
     with tempfile.TemporaryDirectory() as folder:
         proof = Path(folder, "proof.json")
-        is_moment = json.loads(path.read_bytes())["type"] == "moment"
-        saving = () if is_moment else ("--certificate", proof)
+        saving = "--certificate", proof
         try:
             row = command("solve", path, "--time-limit", seconds, *saving, timeout=4 * seconds + 60)
             if proof.exists():

@@ -27,6 +27,25 @@ def quartic_in_a_ball(count: int) -> Problem:
     return Problem(cost, [ball], variables=[Variable.real(f"x{i}") for i in range(count)])
 
 
+def symmetric_quartic(count: int, is_cyclic: bool = False) -> Problem:
+    """Invariant under all permutations, or only under rotations."""
+    x = [Polynomial.variable(i) for i in range(count)]
+    sums = [Polynomial.sum(v**k for v in x) for k in range(5)]
+    cost = sums[4] + (sums[2] * sums[2] - sums[1] * sums[3] + sums[1] * sums[1]) / count - sums[2]
+    cost += Polynomial.sum(x[i - 1] ** 2 * x[i] for i in range(count) if is_cyclic) + sums[1]
+    return Problem(cost, variables=[Variable.real(f"x{i}") for i in range(count)])
+
+
+def measure_groups() -> None:
+    for title, is_cyclic in (("permutations", False), ("rotations", True)):
+        for symmetry in (None, "auto"):
+            relaxation = symmetric_quartic(9, is_cyclic).relax(2, symmetry=symmetry)
+            block, bound = max(relaxation.summary().blocks), relaxation.solve().bound
+            print(f"9 variables, {title}, {symmetry=}: largest block {block}, bound {bound:.6f}")
+    result = polyopt.solve(symmetric_quartic(30), symmetry="auto", time_limit=30, progress=False)
+    print(f"30 variables: {result.status}, bound {result.bound}, {result.seconds:.1f} s")
+
+
 def measure(problem: Problem, sparsity: str, longest: int) -> str:
     started = time.process_time()
     try:
@@ -55,6 +74,7 @@ def main() -> None:
     for title, (problem, choices) in cases.items():
         for sparsity in choices:
             print(f"{title:33}{sparsity:13}{measure(problem, sparsity, longest)}", flush=True)
+    measure_groups()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """One relaxation of the search's region: build it, solve it, prove its bound, read its points."""
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -45,13 +46,15 @@ _TELLING_SOLVE = 2.0  # seconds; a shorter solve says little about the machine's
 class Outcome:
     """A solved relaxation. ``bound`` is what its proof shows: -inf without one, inf if empty.
 
-    ``seconds`` are modelled, and include building it.
+    ``seconds`` are modelled, and include building it. ``needs`` are the seconds that a stronger
+    relaxation of the same order would have taken, if it was left out for lack of them.
     """
 
     solution: RelaxationSolution
     proof: Proof | None
     extraction: Extraction
     seconds: float
+    needs: float = math.inf
 
     @property
     def bound(self) -> float:

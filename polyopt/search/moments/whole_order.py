@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 from polyopt.algebra.monomial import letter
 from polyopt.errors import TooLargeError
@@ -59,7 +60,8 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
 
     def require_affordable(relaxation: Relaxation) -> None:
         if outcome is not None and not fits(search, relaxation, budget):
-            raise OutOfTime
+            time, memory = excess(search, relaxation, search.allowance)
+            raise NeedsTime(time * search.allowance.remaining if memory <= 1 else math.inf, 0.0)
         # The prediction is for our own solver.
         if search.options.solver in ("auto", "ipm") and math.isfinite(budget.remaining):
             is_last_chance = budget.remaining * HOPELESS > search.allowance.remaining
@@ -84,10 +86,13 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
             search, budget.share(_BUILDING_SHARE), lambda: _on_cliques(search, order, budget)
         )
         require_affordable(whole)
-    except (TooLargeError, OutOfTime):
+    except (TooLargeError, OutOfTime) as error:
         if outcome is None:
             raise
-        return outcome
+        if isinstance(error, TooLargeError):
+            return outcome
+        needs = error.seconds if isinstance(error, NeedsTime) else 0.0
+        return replace(outcome, needs=max(needs, _REPEAT * budget.seconds))
     outcome = _attempt(search, whole, f"order {order}", budget)
     with suppress(OutOfTime):
         return _recentred(search, outcome, _for_repeat(search, outcome, budget))
