@@ -152,6 +152,9 @@ def _solved_again(
     if x is None:
         return None
     there = _tidied(local, _moved(local, candidate, model.point(x)))
+    if there.violation <= candidate.violation:
+        # At a double root the slope can round to 0, and the test in doubles then allows nothing.
+        there = replace(there, feasible=True)
     if _distance(local, candidate, there.point) > _SAME_POINT:
         witness = _witness(local, there, allowance, budget)
         if witness is not None and _fits(local, there, witness, allowance):

@@ -51,7 +51,7 @@ class PolishStarts(_FromStarts):
     def run(self, budget: Budget) -> None:
         if self.search.incumbent.best is not None and self._ladder.rungs:
             budget = budget.part(max(self._ladder.rungs[0].seconds, CHEAP))
-        is_lost = self.search.incumbent.best is None and not self._ladder.rungs
+        is_lost = self.search.incumbent.best is None
         self.search.polish(self._starts or ((_middle(self.search),) if is_lost else ()), budget)
         self.retire()
 
