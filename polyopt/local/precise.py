@@ -23,6 +23,8 @@ _MOST_ROWS = 150  # that bind; the steps use dense matrices
 _STEPS = 600  # at a flat constraint, each step gains only a constant factor
 _STALLS = 8
 _LAST_STEP = 1e-9  # relative to the variables' sizes
+# Irrational constants come rounded to 40 digits, which can take a double root away.
+_LONG, _CUT_OFF = 10**30, 1e-38
 _DAMPING = 1e-4  # of Levenberg and Marquardt, times the squared violation
 
 
@@ -106,6 +108,11 @@ def _targets(rows: list[_Row], balls: Balls, held: set[int]) -> dict[int, tuple[
     return targets
 
 
+def _is_cut_off(coefficient: Any) -> bool:
+    """Whether a coefficient has so many digits that it stands for an irrational number."""
+    return type(coefficient) is Fraction and min(map(abs, coefficient.as_integer_ratio())) > _LONG
+
+
 def _rows(model: Model, x: np.ndarray) -> list[_Row]:
     """List the constraints and ranges, each with the leeway that its own error gives it."""
     problem, sizes = model.problem, model.sizes(x)
@@ -121,6 +128,8 @@ def _rows(model: Model, x: np.ndarray) -> list[_Row]:
         # Linear rows that were computed in doubles, such as balanced supplies, agree only so far.
         if polynomial.degree == 1 and float in map(type, polynomial.terms.values()):
             error += float(rounding[k])
+        if any(map(_is_cut_off, polynomial.terms.values())):
+            error += _CUT_OFF * float(terms[k])
         high = None if model.high[k] else rational(error)
         rows.append(_Row(polynomial, rational(-error), high, 1 / (float(terms[k]) or 1.0)))
     for i, v in enumerate(problem.variables):
