@@ -34,7 +34,10 @@ def run(arguments: Namespace) -> int:
         elif isinstance(given, Problem):
             raise InputError(f"{source} is no moment problem, but the certificate is for one")
         else:
-            certificate.verify() if given is None else given.verify(certificate)
+            if given is None:
+                certificate.verify()
+            else:
+                given.verify(certificate)
             data, text = answers.moment_claim(certificate, source)
     except VerificationError as error:
         if arguments.json:

@@ -17,10 +17,10 @@ from polyopt.search.region import Region
 from polyopt.sparsity.structure import Structure
 
 # Width counts this much beside the moments' spread, so that every range is split in the end.
+_PATIENCE = 0.02
 # A split through the mean cuts the moments off, and one beside a mean at an end hardly does. So a
 # range counts with this share of its width, plus this many times the mean's depth inside it.
 _AT_AN_END, _DEPTH = 0.25, 3.0
-_PATIENCE = 0.02
 _NARROWEST = 1e-9  # relative; the solver cannot tell the halves of a narrower range apart
 _END_MARGIN = 0.25  # of a range, kept on either side of a split, so that both cases shrink
 _WIDE_ANGLE = 0.2  # radians; more width is no further reason to split, as wide angles are common
