@@ -13,6 +13,8 @@ from scipy import sparse
 from polyopt.algebra.monomial import Monomial, is_complex_letter, is_conjugate_letter, variable_of
 from polyopt.algebra.scalar import Scalar
 
+_MANY = 500  # coordinates; from here on, `numpy.vander` is slower than a loop over the powers
+
 
 def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Concatenate the ranges ``start, ..., start + length - 1``."""
@@ -47,7 +49,12 @@ class MonomialTable:
 
     def values(self, x: np.ndarray) -> np.ndarray:
         rows, where = self._lookup
-        powers = np.vander(x if len(x) else np.ones(1), rows, increasing=True)
+        if len(x) < _MANY:
+            powers = np.vander(x if len(x) else np.ones(1), rows, increasing=True)
+        else:
+            powers = np.ones((len(x), rows))
+            for k in range(1, rows):
+                np.multiply(powers[:, k - 1], x, out=powers[:, k])
         return powers.ravel()[where].prod(axis=0)
 
     def take(self, which: np.ndarray) -> MonomialTable:

@@ -112,6 +112,16 @@ class BlasLimit:
             self._open.remove(self._threads)
             self._apply()
 
+    @contextmanager
+    def raised(self, threads: int) -> Iterator[None]:
+        """Replace this open block's limit for a while. Those of other blocks still hold."""
+        with BlasLimit(threads):
+            self.__exit__()
+            try:
+                yield
+            finally:
+                self.__enter__()
+
     def _apply(self) -> None:
         for library, original in zip(_libraries(), self._original, strict=True):
             if library.num_threads != (wanted := min([original, *self._open])):

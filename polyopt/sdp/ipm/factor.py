@@ -14,6 +14,7 @@ from polyopt.sdp.ipm.native import L, N, T, at, dgemm, dgemv, dsyrk, dtrsv, kern
 PANEL = 192  # columns eliminated, or sent to the ancestors, at a time
 _STRIP = 24  # columns eliminated without BLAS
 _ROUNDING = 1e-15  # the error of a pivot, relative to all that was added into it
+_WRONG = 1e-11  # likewise; a pivot that is further on the wrong side is no rounding error
 _EMPTY_PIVOT = 1e-10  # for an unknown that occurs in no cone
 
 
@@ -36,7 +37,9 @@ def locate(line: Any, rows: Any, wanted: Any, begin: int, end: int, out: Any) ->
 
 
 @subroutine("piiifp")
-def _eliminate_strip(a: Any, lead: int, height: int, width: int, sign: float, size: Any) -> None:
+def _eliminate_strip(a: Any, lead: int, height: int, width: int, sign: float, size: Any) -> bool:
+    """Returns whether all pivots had the right sign. A wrong one is turned round."""
+    is_right = True
     for j in range(width):
         column = at(a, j * lead)
         for k in range(j):
@@ -47,12 +50,14 @@ def _eliminate_strip(a: Any, lead: int, height: int, width: int, sign: float, si
         pivot = sign * column[j]
         pivot += (_ROUNDING if sign > 0.0 else 10 * _ROUNDING) * size[j]
         if not pivot > _ROUNDING * size[j]:
+            is_right = is_right and pivot >= -_WRONG * size[j]
             pivot = abs(pivot) + 100 * _ROUNDING * size[j] if size[j] > 0.0 else _EMPTY_PIVOT
         column[j] = root = math.sqrt(pivot)
         factor = sign / root
         for i in range(j + 1, height):
             column[i] *= factor
             size[i] += column[i] * column[i]
+    return is_right
 
 
 @subroutine("piiiif")
@@ -70,22 +75,29 @@ def _update(a: Any, lead: int, height: int, width: int, done: int, sign: float) 
 
 @kernel
 def factorize(
+    nodes: ndarray,
     table: ndarray,
     rows: ndarray,
+    slots: ndarray,
     owner: ndarray,
     values: ndarray,
     magnitude: ndarray,
+    strict: bool,
     work: ndarray,
     places_: ndarray,
-) -> None:
-    """Factor `values` in place. `magnitude` starts as the absolute diagonal, by position."""
+) -> bool:
+    """Factor some supernodes in place, or if `strict`, return False at a pivot of the wrong sign.
+
+    `magnitude` starts as the absolute diagonal. `slots` has the place in it of each of `rows`.
+    """
     places = at(places_, 0)
-    for s in range(len(table)):
-        line = at(table, 6 * s)
+    for s in range(len(nodes)):
+        line = at(table, 6 * nodes[s])
         columns, positive, height = line[1], line[2], line[3]
         own, panel, size = at(rows, line[4]), at(values, line[5]), at(work, 0)
+        slot = at(slots, line[4])
         for i in range(height):
-            size[i] = magnitude[own[i]]
+            size[i] = magnitude[slot[i]]
         j = 0
         while j < columns:
             sign, stop = (1.0, positive) if j < positive else (-1.0, columns)
@@ -93,12 +105,13 @@ def factorize(
             for k in range(j, j + width, _STRIP):
                 strip = _STRIP if j + width - k > _STRIP else j + width - k
                 a = at(panel, k * (height + 1))
-                _eliminate_strip(a, height, height - k, strip, sign, at(size, k))
+                if not _eliminate_strip(a, height, height - k, strip, sign, at(size, k)) and strict:
+                    return False
                 _update(a, height, height - k, j + width - k, strip, sign)
             _update(at(panel, j * (height + 1)), height, height - j, columns - j, width, sign)
             j += width
         for i in range(columns, height):
-            magnitude[own[i]] = size[i]
+            magnitude[slot[i]] = size[i]
 
         target, chunk = -1, PANEL if height - columns > 3 * PANEL else PANEL // 4
         negative, update = columns - positive, at(work, 0)
@@ -120,14 +133,17 @@ def factorize(
                 source = at(update, (k - j) * m - j)
                 for i in range(k, height):
                     column[places[i]] += source[i]
+    return True
 
 
 @kernel
-def substitute(table: ndarray, rows: ndarray, values: ndarray, x_: ndarray, work: ndarray) -> None:
-    """Overwrite the right-hand side `x_`, ordered by position, by the solution."""
+def forward(
+    nodes: ndarray, table: ndarray, rows: ndarray, values: ndarray, x_: ndarray, work: ndarray
+) -> None:
+    """Solve with ``L S`` in place, on some supernodes."""
     x, local = at(x_, 0), at(work, 0)
-    for s in range(len(table)):
-        line = at(table, 6 * s)
+    for s in range(len(nodes)):
+        line = at(table, 6 * nodes[s])
         height, own = line[3], at(rows, line[4])
         for i in range(height):
             local[i] = x[own[i]]
@@ -145,8 +161,16 @@ def substitute(table: ndarray, rows: ndarray, values: ndarray, x_: ndarray, work
             local[j] = -local[j]
         for i in range(height):
             x[own[i]] = local[i]
-    for s in range(len(table) - 1, -1, -1):
-        line = at(table, 6 * s)
+
+
+@kernel
+def backward(
+    nodes: ndarray, table: ndarray, rows: ndarray, values: ndarray, x_: ndarray, work: ndarray
+) -> None:
+    """Solve with ``L^T`` in place, on some supernodes."""
+    x, local = at(x_, 0), at(work, 0)
+    for s in range(len(nodes) - 1, -1, -1):
+        line = at(table, 6 * nodes[s])
         height, own = line[3], at(rows, line[4])
         for i in range(height):
             local[i] = x[own[i]]

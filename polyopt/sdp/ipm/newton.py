@@ -6,13 +6,12 @@ on these unreduced equations, where they keep their digits.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from polyopt.sdp.ipm import factor
 from polyopt.sdp.ipm.cones import ScaledPoint
+from polyopt.sdp.ipm.forest import CROWN, Factor
 from polyopt.sdp.ipm.schur import assemble
 from polyopt.sdp.ipm.structure import Structure
 from polyopt.sdp.ipm.team import Team
@@ -24,39 +23,17 @@ _LARGE = 600  # the order from which single precision pays
 _PROXIMAL = 1e-13  # keeps rounding errors from driving what dependent rows or columns leave open
 
 
-class _Share(NamedTuple):
-    """The cones that one thread assembles, and its storage."""
-
-    begin: int
-    end: int
-    values: np.ndarray
-    work: np.ndarray
-    places: np.ndarray
-
-
 class NewtonSystem:
     def __init__(self, structure: Structure, cones: ScaledPoint, team: Team) -> None:
         self._structure, self._cones = structure, cones
-        nodes = structure.supernodes
-        tallest = int(nodes.table[:, 3].max(initial=1))
-        self._work = np.empty(tallest * factor.PANEL)
-        # Each thread sums its cones in a matrix of its own, unless that takes much memory.
-        self._team = team if nodes.storage * team.size < 5e7 else Team()
-        elements, bordered = structure.elements, structure.form.bordered
-        columns = np.diff(elements.first_column[bordered:])
-        entries = np.diff(elements.first_entry[elements.first_column[bordered:]])
-        self._shares = [
-            _Share(
-                *run,
-                np.empty(nodes.storage),
-                structure.form.layout.workspace(),
-                np.empty(tallest, np.int64),
-            )
-            for run in self._team.split(bordered, columns * (entries + 60))
-        ]
-        self._values = self._shares[0].values
+        nodes, layout, bordered = structure.supernodes, structure.form.layout, structure.form.bordered
+        self._factor, thread = _shared_factor(structure, team)
+        kinds = slice(bordered, None), slice(layout.zero)
+        every, threads = np.arange(len(thread)), range(len(self._factor.parts))
+        self._inner, self._zero = ([every[k][thread[k] == t] for t in threads] for k in kinds)
+        self._work = [layout.workspace() for _ in threads]
         # A large dense matrix is factored in single precision, twice as fast, while that suffices.
-        self.rough = len(nodes.table) == 1 and not bordered and tallest >= _LARGE
+        self.rough = len(nodes.table) == 1 and not bordered and len(nodes.position) >= _LARGE
         self._single: np.ndarray | None = None
         self._variables = structure.form.matrix.shape[1]
         self._penalty = np.zeros(structure.form.bordered)
@@ -64,39 +41,40 @@ class NewtonSystem:
         if self._penalized:
             self._border_transpose, self._squares = structure.border.T, structure.border.power(2)
 
-    def _assemble_afresh(self, share: _Share) -> None:
-        share.values.fill(0.0)
-        self._assemble(share, self._cones.scaling)
+    def _assemble(self, chosen: list[np.ndarray], scaling: np.ndarray) -> None:
+        """Add cones to the matrix. Each thread has a list of them."""
+        elements, nodes = self._structure.elements, self._structure.supernodes
 
-    def _assemble(self, share: _Share, scaling: np.ndarray) -> None:
-        parts, nodes = self._structure.elements, self._structure.supernodes
-        assemble(
-            self._structure.form.layout.table,
-            share.begin,
-            share.end,
-            scaling,
-            parts.first_column,
-            parts.positions,
-            parts.first_entry,
-            parts.column_of,
-            parts.offsets,
-            parts.places,
-            parts.coefficients,
-            nodes.table,
-            nodes.rows,
-            nodes.owner,
-            share.values,
-            share.work,
-            share.places,
-        )
+        def run(thread: int) -> None:
+            part = self._factor.parts[thread]
+            assemble(
+                self._structure.form.layout.table,
+                chosen[thread],
+                scaling,
+                elements.first_column,
+                elements.positions,
+                elements.first_entry,
+                elements.column_of,
+                elements.offsets,
+                elements.places,
+                elements.coefficients,
+                part.table,
+                nodes.rows,
+                nodes.owner,
+                self._factor.values,
+                self._work[thread],
+                part.places,
+            )
+
+        self._factor.team.map(run, range(len(chosen)))
+        self._factor.gather()
 
     def factorize(self) -> None:
-        structure, values, scaling = self._structure, self._values, self._cones.scaling
+        structure, values, scaling = self._structure, self._factor.values, self._cones.scaling
         form, nodes = structure.form, structure.supernodes
         zero, variables = form.layout.zero, self._variables
-        self._team.map(self._assemble_afresh, self._shares)
-        for share in self._shares[1:]:
-            values += share.values
+        self._factor.clear()
+        self._assemble(self._inner, scaling)
         if self._penalized:
             # Without pivoting, a direction that only equalities hold is eliminated on a tiny pivot
             # and swamps the rest. Their squares stiffen it, and leave the solution as it is. The
@@ -105,7 +83,7 @@ class NewtonSystem:
             softness = self._squares @ np.where(diagonal > 0, 1 / diagonal, 0.0)
             weight = np.minimum(_PENALTY_SHARE / softness, _PENALTY_LIMIT)
             self._penalty = structure.penalized * np.where(softness > 0, weight, 1.0)
-            self._assemble(self._shares[0]._replace(begin=0, end=zero), np.sqrt(self._penalty))
+            self._assemble(self._zero, np.sqrt(self._penalty))
         values[nodes.diagonal[structure.loose]] += 10 * _PROXIMAL
         values[structure.border_places] = structure.border.data
         values[nodes.diagonal[variables + zero :]] = -(scaling[zero : form.bordered] ** -2)
@@ -113,39 +91,26 @@ class NewtonSystem:
         self._single = None
         if self.rough:
             order = len(nodes.position)
-            single = values.astype(np.float32).reshape(order, order).T
+            single = values[: nodes.storage].astype(np.float32).reshape(order, order).T
             single, failed = lapack.spotrf(single, lower=True, clean=False, overwrite_a=True)
             self.rough = not failed
             if self.rough:
                 self._single = single
                 return
-        magnitude = np.empty(len(nodes.position))
-        magnitude[nodes.position] = np.abs(values[nodes.diagonal])
-        factor.factorize(
-            nodes.table,
-            nodes.rows,
-            nodes.owner,
-            values,
-            magnitude,
-            self._work,
-            self._shares[0].places,
-        )
+        self._factor.factorize()
 
     def _correction(self, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A (dy, dz) that about removes `residual`, and keeps the equations of the other rows."""
         structure, cones, variables = self._structure, self._cones, self._variables
-        form, nodes = structure.form, structure.supernodes
-        x = np.empty_like(residual)
-        x[nodes.position] = residual
+        form, position, x = structure.form, structure.supernodes.position, residual.copy()
         if self._penalized:
-            push = self._border_transpose @ (self._penalty * residual[variables:])
-            x[nodes.position[:variables]] += push
+            x[:variables] += self._border_transpose @ (self._penalty * residual[variables:])
         if self._single is None:
-            factor.substitute(nodes.table, nodes.rows, self._values, x, self._work)
+            x = self._factor.solve(x)
         else:
+            x[position] = x.copy()
             half = blas.strsv(self._single, x, lower=True)
-            x[:] = blas.strsv(self._single, half, lower=True, trans=1)
-        x = x[nodes.position]
+            x[:] = blas.strsv(self._single, half, lower=True, trans=1)[position]
         dy = x[:variables]
         dz = cones.scale_primal(form.matrix @ -dy)
         dz[: form.bordered] = -x[variables:] / cones.scaling[: form.bordered]
@@ -211,3 +176,20 @@ class NewtonSystem:
             residual += share * effect
             errors.append(math.sqrt(residual @ residual))
         return errors[0], errors[-1]
+
+
+def _shared_factor(structure: Structure, team: Team) -> tuple[Factor, np.ndarray]:
+    """Return the factor, and the thread that assembles each cone: that of its first supernode."""
+    nodes, elements = structure.supernodes, structure.elements
+    columns = np.diff(elements.first_column)
+    if team.size == 1:
+        return Factor(nodes, team), np.zeros(len(columns), np.int64)
+    seconds = 1e-9 * columns * (np.diff(elements.first_entry[elements.first_column]) + 60)
+    home = nodes.owner[np.append(elements.positions, 0)[elements.first_column[:-1]]]
+    factor = Factor(nodes, team, np.bincount(home, seconds, len(nodes.table)))
+    thread = factor.thread[home]
+    # Any thread can take the cones of the crown. They go to those with the least to assemble.
+    free, size = np.flatnonzero(thread == CROWN), factor.team.size
+    room = np.maximum(seconds.sum() / size - np.bincount(thread + 1, seconds, size + 1)[1:], 0)
+    thread[free] = np.searchsorted(np.cumsum(room)[:-1], np.cumsum(seconds[free]))
+    return factor, thread

@@ -53,6 +53,7 @@ def predict(program: ConicProgram) -> tuple[float, int]:
 def team_for(structure: Structure) -> AbstractContextManager[Team]:
     layout = structure.form.layout
     sizes = layout.table[layout.first_block :, 0].astype(float)
-    dense = 2.5e-11 * structure.supernodes.flops + 7e-10 * (sizes[sizes > 200] ** 3).sum()
+    dense = 2.5e-11 * structure.supernodes.flops_by_node.max(initial=0)
+    dense += 7e-10 * (sizes[sizes > 200] ** 3).sum()
     fixed = _seconds(structure)[0]
-    return assembled(dense > max(0.005, 0.6 * fixed), fixed > 0.008 and len(sizes) > 20)
+    return assembled(dense > max(0.005, 0.6 * fixed), fixed > 0.008 and len(layout.rows) > 20)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from polyopt.sdp.ipm.blocks import multiply
+from polyopt.sdp.ipm.blocks import TINY, multiply
 from polyopt.sdp.ipm.cones import Layout, ranges
 from polyopt.sdp.ipm.factor import locate
 from polyopt.sdp.ipm.native import C, N, T, at, dgemm, kernel, subroutine
@@ -96,8 +96,7 @@ def _low_rank(
 @kernel
 def assemble(
     cones: ndarray,
-    begin: int,
-    end: int,
+    chosen: ndarray,
     scaling: ndarray,
     first_column: ndarray,
     positions_: ndarray,
@@ -113,10 +112,11 @@ def assemble(
     work: ndarray,
     targets_: ndarray,
 ) -> None:
-    """Add the cones from `begin` to `end` to `values`."""
+    """Add the `chosen` cones to `values`."""
     positions, first_entry, column_of = at(positions_, 0), at(first_entry_, 0), at(column_of_, 0)
     offsets, places, coefficients = at(offsets_, 0), at(places_, 0), at(coefficients_, 0)
-    for k in range(begin, end):
+    for c in range(len(chosen)):
+        k = chosen[c]
         line = at(cones, 4 * k)
         n, w, g = line[0], line[1], at(scaling, line[3])
         first, last = first_column[k], first_column[k + 1]
@@ -143,7 +143,7 @@ def assemble(
                     full[i] = total
             else:
                 rank = _low_rank(n, w, v, places, coefficients, start, first_entry[j + 1], a, b)
-                if (stop - start) * 20 > 80 + w * n * n:
+                if n > TINY and (stop - start) * 20 > 80 + w * n * n:
                     dgemm((N, T, w * n, n, rank, 1.0, a, w * n, b, n, 0.0, full, w * n))
                 else:
                     for e in range(start, stop):

@@ -69,7 +69,7 @@ def analysed(program: ConicProgram) -> Structure:
         supernodes,
         sort_elements(layout, row, supernodes.position[column], value),
         border,
-        _border_places(border, supernodes),
+        supernodes.border_places(border),
         penalized[: form.bordered],
         np.flatnonzero(loose),
     )
@@ -91,14 +91,3 @@ def _worth_penalizing(
 
     chosen[row[zero & loose[column] & (lengths[row] <= _SMALL)]] = True
     return chosen
-
-
-def _border_places(border: sparse.csr_array, supernodes: Supernodes) -> np.ndarray:
-    total = len(supernodes.position)
-    row = np.repeat(supernodes.position[border.shape[1] :], np.diff(border.indptr))
-    column = supernodes.position[border.indices]
-    owner = supernodes.owner[column]
-    first, _, _, height, start, panel = supernodes.table[owner].T
-    keys = np.repeat(np.arange(len(supernodes.table)), supernodes.table[:, 3]) * total
-    below = np.searchsorted(keys + supernodes.rows, owner * total + row) - start
-    return panel + (column - first) * height + below

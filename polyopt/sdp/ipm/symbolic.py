@@ -30,10 +30,41 @@ class Supernodes:
         return int(self.table[:, 1] @ self.table[:, 3])
 
     @property
-    def flops(self) -> float:
+    def flops_by_node(self) -> np.ndarray:
         k = self.table[:, 1].astype(float)
         r = self.table[:, 3] - k
-        return float(k @ (k * k / 3 + k * r + r * r))
+        return k * (k * k / 3 + k * r + r * r)
+
+    @property
+    def flops(self) -> float:
+        return float(self.flops_by_node.sum())
+
+    @property
+    def seconds(self) -> np.ndarray:
+        """What each supernode costs a factorization and a few solves."""
+        k, height = self.table[:, 1], self.table[:, 3]
+        return 6e-7 + 2.5e-11 * self.flops_by_node + 5e-10 * (height - k) ** 2 + 4e-9 * k * height
+
+    @property
+    def parent(self) -> np.ndarray:
+        """Of each supernode. That of a root is the number of supernodes."""
+        _, columns, _, height, start, _ = self.table.T
+        parent, inner = np.full(len(columns), len(columns)), height > columns
+        parent[inner] = self.owner[self.rows[(start + columns)[inner]]]
+        return parent
+
+    def places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return where the entries between these unknowns lie in the factor."""
+        column, row = np.sort([self.position[rows], self.position[columns]], axis=0)
+        total, owner = len(self.position), self.owner[column]
+        first, _, _, height, start, panel = self.table[owner].T
+        keys = np.repeat(np.arange(len(self.table)), self.table[:, 3]) * total
+        below = np.searchsorted(keys + self.rows, owner * total + row) - start
+        return panel + (column - first) * height + below
+
+    def border_places(self, border: sparse.csr_array) -> np.ndarray:
+        rows = np.repeat(np.arange(border.shape[0]), np.diff(border.indptr))
+        return self.places(border.shape[1] + rows, border.indices)
 
 
 def incidence(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:

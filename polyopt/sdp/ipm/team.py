@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
 
 from polyopt.runtime.cores import BlasLimit, core_count
 
-_MOST_THREADS = 4  # each sums a Schur complement of its own, and the factorization stays serial
+_MOST_THREADS = 4  # with more, the work that stays serial would take most of the time
 
 _Part = TypeVar("_Part")
 
@@ -17,8 +17,17 @@ _Part = TypeVar("_Part")
 class Team:
     """Runs a kernel on the parts of a job at once; the caller's thread takes the first."""
 
-    def __init__(self, size: int = 1, helpers: ThreadPoolExecutor | None = None) -> None:
-        self.size, self._helpers = size, helpers
+    def __init__(
+        self,
+        size: int = 1,
+        helpers: ThreadPoolExecutor | None = None,
+        blas: BlasLimit | None = None,
+    ) -> None:
+        self.size, self._helpers, self._blas = size, helpers, blas
+
+    def in_blas(self, is_worthwhile: bool) -> AbstractContextManager[None]:
+        """Lend the team's cores to BLAS inside a ``with`` block."""
+        return self._blas.raised(self.size) if self._blas and is_worthwhile else nullcontext()
 
     def split(self, begin: int, costs: np.ndarray) -> list[tuple[int, int]]:
         """Cut items, numbered from `begin`, into one run of about equal cost for each thread."""
@@ -38,9 +47,10 @@ def assembled(dense: bool, many_blocks: bool) -> Iterator[Team]:
     """Give the allowed cores to BLAS, or to a team, or leave them idle for a small program."""
     cores = core_count()
     size = min(cores, _MOST_THREADS) if many_blocks and not dense else 1
-    with BlasLimit(cores if dense else 1):
+    blas = BlasLimit(cores if dense else 1)
+    with blas:
         if size == 1:
             yield Team()
         else:
             with ThreadPoolExecutor(size - 1) as helpers:
-                yield Team(size, helpers)
+                yield Team(size, helpers, blas)
