@@ -15,6 +15,7 @@ from opf_frontend.network.dispatch import Dispatch
 from opf_frontend.network.limits import Limit, Review, review
 from opf_frontend.result import OutageState
 from polyopt import InputError
+from polyopt.runtime import without_collection
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Incumbent:
     outages: tuple[OutageState, ...] = field(default=(), kw_only=True)
 
 
+@without_collection()
 def assess(model: Formulation, dispatch: Dispatch) -> Incumbent:
     """Price and check a dispatch on the network's own equations."""
     spills = model.options.oversatisfaction

@@ -13,8 +13,10 @@ from opf_frontend.network import Network
 from opf_frontend.network.dispatch import Dispatch, branch_ends
 from opf_frontend.result import Result
 from polyopt import Status
+from polyopt.runtime import without_collection
 
 
+@without_collection()
 def conclude(
     network: Network,
     model: Formulation,

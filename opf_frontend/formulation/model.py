@@ -21,6 +21,7 @@ from opf_frontend.network.settings import free_controls
 from opf_frontend.options import Options
 from opf_frontend.text import listed
 from polyopt import InputError, Polynomial, Problem
+from polyopt.runtime import without_collection
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,7 @@ def formulate(network: Network, **options: Any) -> Formulation:
     return build(network, Options.of(network, options))
 
 
+@without_collection()
 def build(
     network: Network, options: Options, *, outages: Sequence[Outage] | None = None, **style: bool
 ) -> Formulation:

@@ -1,10 +1,8 @@
 """Checks the terms of an identity and multiplies them out, in integers."""
 
-import gc
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -37,18 +35,6 @@ class Integral(NamedTuple):
 
 Product = tuple[Integral, Integral]
 ONE = Integral([((), 1, 0)], 1)
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Pause the cycle collector, which would double the time spent on these many small tuples."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def require(condition: object, complaint: str) -> None:

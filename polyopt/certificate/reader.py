@@ -19,7 +19,6 @@ from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational, Scalar
 from polyopt.certificate.curve import Curve
 from polyopt.certificate.document import Certificate
-from polyopt.certificate.expansion import without_collection
 from polyopt.certificate.linear.columns import Form, Product, Row, Source, Sum
 from polyopt.certificate.linear.proof import LinearProof
 from polyopt.certificate.linear.stream import OPENING, Spool
@@ -32,6 +31,7 @@ from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Rows, Squares, Term
 from polyopt.certificate.tree import FlatNode, Lemma, Subtree, unflatten
 from polyopt.certificate.witness import Multiples, Place, Witness
+from polyopt.collection import without_collection
 from polyopt.errors import InputError
 from polyopt.problem import (
     Cone,

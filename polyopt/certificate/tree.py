@@ -9,12 +9,13 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate.expansion import check_real_valued, without_collection
+from polyopt.certificate.expansion import check_real_valued
 from polyopt.certificate.projection import Horizon, Section
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.quotient import Quotient
 from polyopt.certificate.sector import SectorCut
 from polyopt.certificate.symmetry import SymmetryCut
+from polyopt.collection import without_collection
 from polyopt.errors import VerificationError
 from polyopt.problem.program import Problem
 

@@ -13,10 +13,10 @@ from polyopt.certificate.expansion import (
     check_real_valued,
     pick,
     require,
-    without_collection,
 )
 from polyopt.certificate.witness_box import PointBox, Real, precision, rational
 from polyopt.certificate.witness_zero import check_zero
+from polyopt.collection import without_collection
 from polyopt.problem import Cone, Equality, MatrixInequality
 from polyopt.problem.program import Problem
 

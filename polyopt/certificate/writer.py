@@ -10,7 +10,7 @@ from typing import Any
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.curve import Curve
 from polyopt.certificate.document import Certificate
-from polyopt.certificate.expansion import ratio, without_collection
+from polyopt.certificate.expansion import ratio
 from polyopt.certificate.linear.columns import Form, Product, Sum
 from polyopt.certificate.linear.proof import LinearProof, Record
 from polyopt.certificate.linear.stream import lines_of
@@ -23,6 +23,7 @@ from polyopt.certificate.symmetry import SymmetryCut
 from polyopt.certificate.terms import ConeProduct, Multiple, Term
 from polyopt.certificate.tree import FlatNode, Lemma, flatten
 from polyopt.certificate.witness import Witness
+from polyopt.collection import without_collection
 from polyopt.errors import InputError
 from polyopt.problem import Cone, Equality, Inequality, Variable
 from polyopt.problem.moments import Functional

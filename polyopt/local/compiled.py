@@ -100,12 +100,16 @@ class PolynomialMap:
     def __len__(self) -> int:
         return int(self.coefficients.shape[0])
 
-    def take(self, rows: np.ndarray) -> PolynomialMap:
-        """Return the map of some rows, without the monomials that they do not use."""
-        part = self.coefficients[rows]
+    def take(self, rows: np.ndarray, width: int | None = None) -> PolynomialMap:
+        """Return the map of some rows, without the monomials that they do not use.
+
+        The coordinates from ``width`` on are set to 0, and left out.
+        """
+        part, width = self.coefficients[rows], self.width if width is None else width
         used = np.bincount(part.indices, minlength=part.shape[1]) > 0
+        used &= (self.table.index < width).all(axis=0)
         used[0] = True
-        return PolynomialMap(part[:, used], self.table.take(np.flatnonzero(used)), self.width)
+        return PolynomialMap(part[:, used], self.table.take(np.flatnonzero(used)), width)
 
     def values(self, x: np.ndarray) -> np.ndarray:
         return self.coefficients @ self.table.values(x)

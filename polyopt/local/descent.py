@@ -1,24 +1,27 @@
-"""Descent to a local minimum: which rows Ipopt gets to see, and in what form."""
+"""Descent to a local minimum: which solver gets to see which rows, and in what form."""
 
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from polyopt.local.ipopt import Run, Task, run_ipopt
+from polyopt.local.ipopt import run_ipopt
 from polyopt.local.model import Model
+from polyopt.local.task import Run, Task
 from polyopt.runtime.budget import Budget
 
 _FEW_ROWS = 300  # with more inequalities than this, slack ones are left out until they matter
 _ROUNDS = 8
 _WARM_BARRIER = 1e-4
 _DENSE_ENTRIES = 250_000
+_LARGE, _LONG = 1000, 50  # coordinates in all, and in a typical row
 
 
 class Descent:
-    """Runs Ipopt on a model. The multipliers of its runs cover all the model's rows."""
+    """Runs a solver on a model. The multipliers of its runs cover all the model's rows."""
 
     def __init__(self, model: Model) -> None:
         self.model, self._most_steps = model, Task.most_steps
@@ -44,11 +47,18 @@ class Descent:
     def run(self, x: np.ndarray, pinned: np.ndarray, barrier: float, budget: Budget) -> Run:
         """Descend from ``x``, with the coordinates ``pinned`` held still."""
         model = self.model
+        if self._is_large_and_sparse:
+            from polyopt.local.barrier.method import run_barrier  # It loads Numba.
+
+            every = np.ones(len(model.map), bool)
+            run = self._run_rows(run_barrier, x, every, pinned, barrier, budget, None)
+            if run.converged or budget.is_spent:
+                return run
         optional = model.inequalities.stop - model.inequalities.start + len(model.cone_starts)
         wanted = self._tight(x) if optional > _FEW_ROWS else np.ones(len(model.map), bool)
         known = None
         for attempt in range(_ROUNDS, -1, -1):
-            run = self._run_rows(x, wanted, pinned, barrier, budget, known)
+            run = self._run_rows(run_ipopt, x, wanted, pinned, barrier, budget, known)
             reached = model.lifted(run.x)
             missed = ~wanted & (model.map.values(reached) < model.low)
             missed[model.cone_parts] = False
@@ -58,6 +68,17 @@ class Descent:
             if run.converged:
                 x, known, barrier = reached, run.multipliers, min(barrier, _WARM_BARRIER)
         return run
+
+    @property
+    def _is_large_and_sparse(self) -> bool:
+        """Whether our own method applies, and gains. It takes cones with a fixed radius only."""
+        model, radii = self.model, self.model.own + self.model.cone_starts
+        if np.count_nonzero((model.lower < model.upper)[: model.own]) < _LARGE or model.matrices:
+            return False
+        lengths = np.bincount(model.map.jacobian_pattern[0])[1:].astype(float)
+        is_sparse = lengths @ lengths <= _LONG * lengths.sum()
+        is_fixed = (model.lower[radii] == model.upper[radii]) & (model.lower[radii] > 0)
+        return bool(is_sparse and is_fixed.all())
 
     def _tight(self, x: np.ndarray) -> np.ndarray:
         """Mark all rows but those of inequalities and cones that hold with room to spare."""
@@ -76,6 +97,7 @@ class Descent:
 
     def _run_rows(
         self,
+        method: Callable[[Model, Task, np.ndarray, float, Budget], Run],
         x: np.ndarray,
         wanted: np.ndarray,
         pinned: np.ndarray,
@@ -111,7 +133,7 @@ class Descent:
             return Run(x, multipliers, False)
         guess = None if known is None else np.bincount(family, known[rows] / ratio)[keep]
         task = Task(leaders[keep], low[keep], high[keep], free, guess, self._most_steps)
-        run = run_ipopt(model, task, x, barrier, budget)
+        run = method(model, task, x, barrier, budget)
         binding = np.where(run.multipliers > 0, by_low[keep], by_high[keep])
         multipliers[rows[binding]] = run.multipliers * ratio[binding]
         return Run(run.x, multipliers, run.converged)

@@ -8,13 +8,13 @@ import logging
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from polyopt.local.model import Model
+from polyopt.local.task import Run, Task, row_weights
 from polyopt.runtime.budget import Budget
 from polyopt.runtime.signals import interrupts_held
 
@@ -38,27 +38,6 @@ _NO_RETRIES = dict.fromkeys(
     ),
     "no",
 )
-
-
-@dataclass(frozen=True)
-class Task:
-    """Minimize row 0 with ``low <= rows <= high``, where only the ``free`` coordinates move."""
-
-    rows: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    free: np.ndarray
-    multipliers: np.ndarray | None = None  # of a like task, solved before
-    most_steps: int = 10**6
-
-
-@dataclass(frozen=True)
-class Run:
-    """The last iterate. The cost's gradient is ``multipliers`` times those of the task's rows."""
-
-    x: np.ndarray
-    multipliers: np.ndarray
-    converged: bool
 
 
 @cache
@@ -103,7 +82,9 @@ class _Callbacks:
         self.in_rows = np.flatnonzero(task.free[columns] & (rows > 0))
         self.cost_columns = position[columns[self.in_cost]]
         self.pattern = rows[self.in_rows] - 1, position[columns[self.in_rows]]
-        self.weights = self._row_weights(x, sizes, task.free)
+        self.weights = row_weights(self.map, x, sizes * task.free)
+        if len(self.free) > _SMALL:
+            self.weights[0] *= 30  # Thousands of barrier terms would outweigh the cost.
         self.entry_scale = self.weights[rows[self.in_rows]] * self.units[self.pattern[1]]
 
         rows, columns = self.map.hessian_pattern
@@ -114,19 +95,6 @@ class _Callbacks:
         size = len(self.free) + len(task.rows) + len(self.in_rows) / 8
         self._meter, self._step_seconds = model.meter, _STEP_SECONDS + _ROW_SECONDS * size
         self._meter.seconds += 2 * self._step_seconds  # for setting up
-
-    def _row_weights(self, x: np.ndarray, sizes: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """Bring the largest derivative of each row, at and around the start, within 1 to 100."""
-        rows, columns = self.map.jacobian_pattern
-        nearby = x + 0.01 * sizes * free * np.cos(np.arange(len(x)))
-        entries = np.maximum(*(np.abs(self.map.jacobian_entries(at)) for at in (x, nearby)))
-        largest = np.zeros(len(self.map))
-        np.maximum.at(largest, rows, entries * (sizes * free)[columns])
-        largest[~((largest > 1e-200) & (largest < np.inf))] = 1.0
-        weights = np.clip(largest, 1.0, 100.0) / largest
-        if len(self.free) > _SMALL:
-            weights[0] *= 30  # Thousands of barrier terms would outweigh the cost.
-        return weights
 
     def expand(self, u: np.ndarray) -> np.ndarray:
         x = self.start.copy()

@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from polyopt.local.model import Model
+from polyopt.local.steps import damped_solution
 from polyopt.runtime.budget import Budget
 
 _DENSE_ENTRIES = 60_000
+_DAMPING = 1e-10
 _STEP_SECONDS = 4e-4  # of a small step, as measured, for the model's meter
 
 
@@ -97,17 +99,9 @@ def _least_squares(matrix: Any, target: np.ndarray) -> np.ndarray:
     height, width = matrix.shape
     if not (height and width and np.isfinite(matrix.sum() + target.sum())):
         return np.zeros(width)
+    if not isinstance(matrix, np.ndarray):
+        return damped_solution(matrix, target, _DAMPING)[0]
     try:
-        if isinstance(matrix, np.ndarray):
-            return np.linalg.lstsq(matrix, target, rcond=1e-14)[0]
-        from scipy.sparse.linalg import splu
-
-        damping = 1e-10
-        blocks = [
-            [damping * sparse.eye_array(width), matrix.T],
-            [matrix, -damping * sparse.eye_array(height)],
-        ]
-        factors = splu(sparse.block_array(blocks, format="csc"))
-        return factors.solve(np.concatenate([np.zeros(width), target]))[:width]
-    except (np.linalg.LinAlgError, RuntimeError, MemoryError):
+        return np.linalg.lstsq(matrix, target, rcond=1e-14)[0]
+    except (np.linalg.LinAlgError, MemoryError):
         return np.zeros(width)

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from polyopt.certificate.expansion import without_collection
+from polyopt.collection import without_collection
 from polyopt.local.candidate import Candidate, by_name, duals_of
 from polyopt.local.descent import Descent
 from polyopt.local.discrete import Discrete
 from polyopt.local.feasibility import cost_at, violation_at
 from polyopt.local.gauge import phase_groups, turned
-from polyopt.local.ipopt import Task
 from polyopt.local.model import Model, centred
 from polyopt.local.projection import project
+from polyopt.local.task import Task
 from polyopt.problem.program import Problem
 from polyopt.runtime.budget import Budget
 

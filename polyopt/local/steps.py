@@ -11,6 +11,8 @@ from scipy import sparse
 from polyopt.runtime.budget import Budget
 
 _DENSE_SIZE = 150  # rows and columns together; below it, dense factors are quicker
+_TALL, _CROWDED = 4000, 300  # rows, in all and with one column; see `_by_normal_equations`
+_LEAST_PIVOT, _REFINEMENTS = 1e-14, 4
 _DAMPING = 1e-9  # rows of norm near 1 count as dependent below this singular value
 _EXCHANGES = 12  # of active rows; a step that is not yet the shortest serves too
 _FAILURES = (np.linalg.LinAlgError, RuntimeError, MemoryError, ValueError)
@@ -40,6 +42,8 @@ def damped_solution(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the shortest least-squares solution and each row's multiplier; zeros on failure."""
     height, width = matrix.shape
+    if height > _TALL and np.bincount(matrix.indices, minlength=1).max() < _CROWDED:
+        return _by_normal_equations(matrix, target, damping)
     right = np.concatenate([np.zeros(width), target])
     diagonal = damping * np.concatenate([np.ones(width), -np.ones(height)])
     entries, every = matrix.tocoo(), np.arange(width + height)
@@ -60,6 +64,23 @@ def damped_solution(
     if not np.isfinite(solution).all():
         solution = np.zeros(len(right))
     return solution[:width], -solution[width:]
+
+
+def _by_normal_equations(
+    matrix: sparse.csr_array, target: np.ndarray, damping: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A factorization without pivoting has far less fill. Refinement wins back its digits."""
+    from polyopt.local.normal import normal_matrix  # It loads Numba.
+
+    transpose, pulls = sparse.csr_array(matrix.T), np.zeros(len(target))
+    step = np.zeros(matrix.shape[1])
+    with normal_matrix(transpose) as normal:
+        normal.load(transpose.data, np.ones(len(step)))
+        normal.factorize(_LEAST_PIVOT)
+        for _ in range(_REFINEMENTS):
+            more = normal.solve(target - matrix @ step)
+            step, pulls = step + transpose @ more, pulls + more
+    return (step, damping * pulls) if np.isfinite(step).all() else (np.zeros_like(step), 0 * target)
 
 
 class Independence(NamedTuple):

@@ -15,11 +15,12 @@ import numpy as np
 from polyopt.algebra.monomial import Monomial, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.rounding import shortened
-from polyopt.certificate.expansion import Expander, without_collection
+from polyopt.certificate.expansion import Expander
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.residual import Box
 from polyopt.certificate.terms import Multiple, Squares, Term
 from polyopt.certificate.tree import strength
+from polyopt.collection import without_collection
 from polyopt.errors import VerificationError
 from polyopt.problem import Fact, Scaling
 from polyopt.problem.program import Problem

@@ -17,10 +17,10 @@ from polyopt.algebra.monomial import variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.rounding import float_above, float_below
 from polyopt.algebra.scalar import Scalar, from_parts
-from polyopt.certificate.expansion import without_collection
 from polyopt.certificate.residual import as_fraction
 from polyopt.certificate.witness import Witness, objective_over
 from polyopt.certificate.witness_box import fixing, precision
+from polyopt.collection import without_collection
 from polyopt.errors import InputError, VerificationError
 from polyopt.local.discrete import Discrete
 from polyopt.local.model import Model

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from contextlib import suppress
 from fractions import Fraction
 
-from polyopt.certificate.expansion import without_collection
 from polyopt.certificate.proof import Proof
 from polyopt.certificate.terms import Multiple
 from polyopt.certificate.tree import strength
+from polyopt.collection import without_collection
 from polyopt.errors import VerificationError
 from polyopt.problem import Variable
 from polyopt.problem.program import Problem

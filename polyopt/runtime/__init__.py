@@ -3,6 +3,7 @@
 The kernels' decorators are in `polyopt.runtime.kernels`, since they load Numba.
 """
 
+from polyopt.collection import without_collection
 from polyopt.runtime.budget import Budget
 from polyopt.runtime.cores import core_count, thread_limit
 from polyopt.runtime.output import output_reserved, print_reserved
@@ -24,4 +25,5 @@ __all__ = [
     "print_reserved",
     "thread_limit",
     "warnings_ignored",
+    "without_collection",
 ]

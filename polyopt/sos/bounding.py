@@ -14,8 +14,9 @@ from flint import fmpq
 
 from polyopt.algebra.monomial import Monomial, multiply
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate.expansion import Expander, without_collection
+from polyopt.certificate.expansion import Expander
 from polyopt.certificate.residual import as_fraction
+from polyopt.collection import without_collection
 from polyopt.errors import VerificationError
 from polyopt.modelling.problem import Problem
 from polyopt.problem import Equality, Inequality, MatrixInequality, Scaling, Variable

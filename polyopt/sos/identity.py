@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate import Node, Proof
-from polyopt.certificate.expansion import Expander, require, without_collection
+from polyopt.certificate.expansion import Expander, require
 from polyopt.certificate.residual import residual
 from polyopt.certificate.terms import Multiple, Squares, Term
+from polyopt.collection import without_collection
 from polyopt.modelling.certificate import Certificate
 from polyopt.modelling.problem import Problem
 from polyopt.problem import Fact, Scaling

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.certificate.expansion import without_collection
 from polyopt.certificate.terms import Multiple, Squares, Term
+from polyopt.collection import without_collection
 from polyopt.modelling.problem import Problem
 from polyopt.problem import Equality, Fact, Inequality, Scaling, Variable
 from polyopt.prover.exact.search import decompose, decompose_near

@@ -26,7 +26,11 @@ _PROXIMAL = 1e-13  # keeps rounding errors from driving what dependent rows or c
 class NewtonSystem:
     def __init__(self, structure: Structure, cones: ScaledPoint, team: Team) -> None:
         self._structure, self._cones = structure, cones
-        nodes, layout, bordered = structure.supernodes, structure.form.layout, structure.form.bordered
+        nodes, layout, bordered = (
+            structure.supernodes,
+            structure.form.layout,
+            structure.form.bordered,
+        )
         self._factor, thread = _shared_factor(structure, team)
         kinds = slice(bordered, None), slice(layout.zero)
         every, threads = np.arange(len(thread)), range(len(self._factor.parts))

@@ -56,4 +56,4 @@ def team_for(structure: Structure) -> AbstractContextManager[Team]:
     dense = 2.5e-11 * structure.supernodes.flops_by_node.max(initial=0)
     dense += 7e-10 * (sizes[sizes > 200] ** 3).sum()
     fixed = _seconds(structure)[0]
-    return assembled(dense > max(0.005, 0.6 * fixed), fixed > 0.008 and len(layout.rows) > 20)
+    return assembled(dense > max(0.005, 0.6 * fixed), fixed if len(layout.rows) > 20 else 0.0)

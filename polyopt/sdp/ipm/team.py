@@ -10,6 +10,7 @@ import numpy as np
 from polyopt.runtime.cores import BlasLimit, core_count
 
 _MOST_THREADS = 4  # with more, the work that stays serial would take most of the time
+_WORTHWHILE = 0.008  # seconds
 
 _Part = TypeVar("_Part")
 
@@ -43,10 +44,10 @@ class Team:
 
 
 @contextmanager
-def assembled(dense: bool, many_blocks: bool) -> Iterator[Team]:
-    """Give the allowed cores to BLAS, or to a team, or leave them idle for a small program."""
+def assembled(dense: bool, seconds: float) -> Iterator[Team]:
+    """Give the allowed cores to BLAS, or to a team if an iteration has enough seconds to share."""
     cores = core_count()
-    size = min(cores, _MOST_THREADS) if many_blocks and not dense else 1
+    size = min(cores, _MOST_THREADS) if seconds > _WORTHWHILE and not dense else 1
     blas = BlasLimit(cores if dense else 1)
     with blas:
         if size == 1:

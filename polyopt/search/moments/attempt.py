@@ -16,7 +16,7 @@ from polyopt.errors import TooLargeError
 from polyopt.extraction import Extraction, starting_points
 from polyopt.prover.bounds import prove
 from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
-from polyopt.runtime import Budget, OutOfTime
+from polyopt.runtime import Budget, OutOfTime, without_collection
 from polyopt.sdp import ConicStatus
 from polyopt.sdp.interior import widened
 from polyopt.search.state import GRACE, Search
@@ -68,7 +68,7 @@ def widening_for(search: Search, part_of_gap: float) -> float:
 
 def build(search: Search, budget: Budget, builder: Callable[[], Built]) -> Built:
     """Call a function that builds a relaxation. Raises `OutOfTime` if the budget ends first."""
-    with search.timed("build"):
+    with search.timed("build"), without_collection():
         return budget.enforce(builder)
 
 
@@ -138,7 +138,7 @@ def attempt(
     )
     if conic.interrupted:
         raise KeyboardInterrupt
-    with search.timed("extract"):
+    with search.timed("extract"), without_collection():
         extraction = extract(solution, budget)
     search.charge(seconds)
     return Outcome(solution, proof, extraction, seconds)

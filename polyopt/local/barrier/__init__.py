@@ -1,0 +1,1 @@
+"""A primal-dual barrier method for large sparse models, on the factorization of `polyopt.sdp`."""
