@@ -55,7 +55,7 @@ class Descent:
             if run.converged or budget.is_spent:
                 return run
         optional = model.inequalities.stop - model.inequalities.start + len(model.cone_starts)
-        wanted = self._tight(x) if optional > _FEW_ROWS else np.ones(len(model.map), bool)
+        wanted = self.tight(x) if optional > _FEW_ROWS else np.ones(len(model.map), bool)
         known = None
         for attempt in range(_ROUNDS, -1, -1):
             run = self._run_rows(run_ipopt, x, wanted, pinned, barrier, budget, known)
@@ -64,7 +64,7 @@ class Descent:
             missed[model.cone_parts] = False
             if not missed.any() or budget.is_spent:
                 break
-            wanted = wanted | self._tight(reached) | (attempt == 1 or not run.converged)
+            wanted = wanted | self.tight(reached) | (attempt == 1 or not run.converged)
             if run.converged:
                 x, known, barrier = reached, run.multipliers, min(barrier, _WARM_BARRIER)
         return run
@@ -80,7 +80,7 @@ class Descent:
         is_fixed = (model.lower[radii] == model.upper[radii]) & (model.lower[radii] > 0)
         return bool(is_sparse and is_fixed.all())
 
-    def _tight(self, x: np.ndarray) -> np.ndarray:
+    def tight(self, x: np.ndarray) -> np.ndarray:
         """Mark all rows but those of inequalities and cones that hold with room to spare."""
         model = self.model
         x = model.plain(x)

@@ -18,6 +18,7 @@ from polyopt.local.gauge import phase_groups, turned
 from polyopt.local.model import Model, centred
 from polyopt.local.projection import project
 from polyopt.local.task import Task
+from polyopt.problem import Fact
 from polyopt.problem.program import Problem
 from polyopt.runtime.budget import Budget
 
@@ -56,6 +57,14 @@ class LocalSolver:
         """Measure a point as it is."""
         with np.errstate(all="ignore"):
             return self._measure(self.model.coordinates(point))
+
+    def with_room(self, point: Any) -> list[Fact]:
+        """List the inequalities and cones that a point meets with much room to spare."""
+        model = self.model
+        with np.errstate(all="ignore"):
+            loose = ~self._descent.tight(model.coordinates(point))
+        rows = {"inequality": model.inequalities, "cone": model.cone_squares}
+        return [Fact(kind, k) for kind in rows for k in np.flatnonzero(loose[rows[kind]]).tolist()]  # type: ignore[arg-type]
 
     def polish(
         self, start: Any, *, time_limit: float | None = None, budget: Budget | None = None

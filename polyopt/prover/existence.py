@@ -31,6 +31,7 @@ from polyopt.prover.existence_inward import Constraints, Placed, placed, row_nor
 from polyopt.runtime.budget import Budget
 
 _SMALL = 400  # coordinates; up to here, exact elimination is tried before floating point
+_HUGE = 2000  # coordinates; beyond this, a face of curved equations costs much and gains nothing
 _MANY_TERMS = 2000  # in the constraints; beyond this too, floating point goes first
 _ACTIVE = 1e-8  # the relative move within which an inequality counts as binding
 _SIMPLE = 10_000  # the largest denominator of a value that is recognized as a fraction
@@ -95,8 +96,9 @@ class _Finder:
         tries = [self._simple] * (not has_errors and (self.is_small or bool(self.fixed)))
         is_long = self.model.map.coefficients[1:].nnz > _MANY_TERMS
         tries += [self._as_stated] * (has_errors or is_curved or is_long or not self.is_small)
-        tries += [self._on_binding_face, self._inside]
-        tries += [partial(self._linearized, sign) for sign in (1, -1)]
+        if not (is_curved and self.model.own > _HUGE):
+            tries += [self._on_binding_face, self._inside]
+            tries += [partial(self._linearized, sign) for sign in (1, -1)]
         for attempt in tries:
             if self.budget.is_spent:
                 return

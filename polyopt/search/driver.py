@@ -15,6 +15,7 @@ from polyopt.search.schedule import Track, next_turn
 from polyopt.search.state import GRACE, Search
 from polyopt.search.step import Step
 from polyopt.search.steps.branch import Branch, BranchOnIntegers
+from polyopt.search.steps.grow_cliques import GrowCliques
 from polyopt.search.steps.intervals import IntervalBound
 from polyopt.search.steps.least_order import LeastOrder
 from polyopt.search.steps.linear import LinearTree, SemidefiniteTree
@@ -86,12 +87,13 @@ def _moment_track(search: Search, starts: Sequence[np.ndarray], quick: Sequence[
     steps = [LeastOrder(search, ladder), *quick, PolishStarts(search, starts, ladder)]
     if search.options.order is not None:
         clearing = [ClearDenominators(search, 0, 0)] * search.problem.is_lifted
-        return Track(*steps, *clearing)
+        return Track(*steps, GrowCliques(search, ladder), *clearing)
     return Track(
         *steps,
         MultiplyPairs(search, ladder),
         *around_orders(search, RaiseOrder(search, ladder), explore),
         BranchOnIntegers(search, ladder),
+        GrowCliques(search, ladder),
         RaiseLocally(search, ladder),
         Tighten(search, ladder),
         Branch(search, ladder),

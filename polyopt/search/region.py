@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from polyopt.algebra.monomial import variable_of, variables_of
 from polyopt.algebra.permutation import Group
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.tree import Lemma, under_cutoff
-from polyopt.problem import Scaling
+from polyopt.problem import Fact, Scaling
 from polyopt.problem.program import Problem, as_bound
 from polyopt.prover.implication import LARGEST
 from polyopt.prover.quotients import lifted_ranges
@@ -37,7 +37,9 @@ class Region:
 
     ``retired`` lists the inequalities that later ones imply. They keep their numbers, since
     certificates refer to them, but relaxations leave them out. The cutoff is among them, as
-    it cannot raise a bound on the cost. ``cuts`` lists the inequalities that are sector cuts.
+    it cannot raise a bound on the cost. ``cuts`` lists the inequalities that are sector cuts,
+    and ``hub_cuts`` gives the hub of each that is such a cut. Relaxations also leave out the ``idle``
+    limits, to save time.
     """
 
     problem: Problem
@@ -46,6 +48,8 @@ class Region:
     retired: frozenset[int] = frozenset()
     cuts: frozenset[int] = frozenset()
     cutoff_position: int | None = None
+    hub_cuts: Mapping[int, int] = field(default_factory=dict)
+    idle: frozenset[Fact] = frozenset()
 
     @staticmethod
     def start(
@@ -75,6 +79,10 @@ class Region:
     @cached_property
     def is_bounded(self) -> bool:
         return all(map(is_bounded, self.problem.variables))
+
+    @cached_property
+    def hubs(self) -> frozenset[int]:
+        return frozenset(self.hub_cuts.values())
 
     def with_lemmas(self, batch: Sequence[Lemma]) -> Region:
         if not batch:
@@ -123,7 +131,17 @@ class Region:
         return fitted(self.problem, near)
 
     def structure(self, near: np.ndarray | None = None, signs: bool = True) -> Structure:
-        return Structure(self.relaxed, self.scaling(near), retired=self.retired, signs=signs)
+        return self.structure_of(self.relaxed, self.scaling(near), signs)
+
+    def structure_of(self, problem: Problem, scaling: Scaling, signs: bool) -> Structure:
+        return Structure(
+            problem,
+            scaling,
+            retired=self.retired,
+            signs=signs,
+            derived=self.hub_cuts,
+            idle=self.idle,
+        )
 
     def relax(self, recipe: Recipe, structure: Structure | None = None) -> Relaxation:
         structure = structure or self.structure()

@@ -29,6 +29,7 @@ _SAME_BASIN = 1e-3  # after a move up to this, the multipliers still describe th
 _PROVEN_GAP = 1e-6  # a witness may be this far from the value even if a smaller gap is asked for
 _PRECISE_SECONDS = 1.0
 _SECONDS, _TERM_SECONDS = 3e-3, 4e-5  # of vetting a point, as measured, for the model's meter
+_WITNESS_SHARE, _WITNESS_SECONDS = 0.06, 3.0  # of the time left; and what it may take in any case
 _MANY_COORDINATES = 400  # beyond this, a second solve is not even begun
 
 
@@ -44,7 +45,7 @@ def vetted(
     ``known`` is a point that was vetted before, whose witness may serve again.
     """
     with np.errstate(all="ignore"):
-        local.model.meter.seconds += _SECONDS + _TERM_SECONDS * local.model.map.coefficients.nnz
+        local.model.meter.seconds += _seconds(local) * (1 if _is_affordable(local, budget) else 0.1)
         candidate = _tidied(local, candidate)
         allowance = min(max(_SHARE_OF_GAP * gap, _FINEST), _COARSEST)
         witness = None if known is None else known.witness
@@ -71,6 +72,15 @@ def vetted(
     bonus = max(gap / 10, allowance) * _size(candidate)
     kept = [c for c in found if c is not None and c.feasible]
     return min(kept, key=lambda c: c.cost - bonus * (c.witness is not None), default=None)
+
+
+def _seconds(local: LocalSolver) -> float:
+    return _SECONDS + _TERM_SECONDS * local.model.map.coefficients.nnz
+
+
+def _is_affordable(local: LocalSolver, budget: Budget) -> bool:
+    """Whether a witness leaves enough of the time for a bound."""
+    return _seconds(local) <= max(_WITNESS_SHARE * budget.seconds, _WITNESS_SECONDS)
 
 
 def _size(candidate: Candidate) -> float:
@@ -115,6 +125,8 @@ def _witness(
     local: LocalSolver, candidate: Candidate, allowance: float, budget: Budget
 ) -> Witness | None:
     problem, point = local.problem, candidate.point
+    if not _is_affordable(local, budget):
+        return None
     try:
         return budget.enforce(
             find_witness, problem, point, budget, allowance=allowance, model=local.model

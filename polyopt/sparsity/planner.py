@@ -36,7 +36,7 @@ def make_plan(
         planner.add_patch(patch)
     problem = structure.problem
     if within is None:
-        cones = range(len(problem.cones))
+        cones = structure.cones
         for k in range(len(problem.inequalities)):
             if k not in structure.retired:
                 planner.add_scalar("inequality", k)
@@ -46,9 +46,12 @@ def make_plan(
             planner.add_scalar("matrix", k)
     else:
         footprints = structure.inside(within)
-        cones = [f.position for f in footprints if f.kind == "cone"]  # type: ignore[assignment]
+        cones = [f.position for f in footprints if f.kind == "cone"]
         for f in footprints:
             planner.add_scalar(f.kind, f.position)
+        for k in structure.derived:
+            if problem.inequalities[k].polynomial.variables.issubset(within):
+                planner.add_scalar("inequality", k)
     for i in range(len(problem.variables)) if within is None else sorted(within):
         planner.add_plain_range(i)
     multiples = tuple(Multiples(k, tuple(ms)) for k, ms in sorted(planner.multiples.items()))

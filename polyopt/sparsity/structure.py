@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -16,7 +16,7 @@ from polyopt.algebra.monomial import (
 from polyopt.algebra.permutation import Group
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.certificate.symmetry import changed_constraint
-from polyopt.problem import Scaling
+from polyopt.problem import Fact, Scaling
 from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Patch, Symmetry
 from polyopt.sparsity.chordal import chordal_cliques
@@ -49,8 +49,13 @@ class Structure:
         retired: frozenset[int] = frozenset(),
         signs: bool = True,
         group: Group = (),
+        derived: Collection[int] = (),
+        idle: Collection[Fact] = (),
     ) -> None:
-        """The inequalities at the positions ``retired`` are left out.
+        """The inequalities at the positions ``retired`` are left out, as are the ``idle`` facts.
+
+        Those at ``derived`` follow from the others at a higher order, and are imposed only as they
+        stand.
 
         Without ``signs``, sign symmetry is not used, so that every variable keeps its mean.
         ``group`` fixes the cost. Its generators that also keep the constraints are used, and the
@@ -58,12 +63,16 @@ class Structure:
         """
         self.group = tuple(g for g in group if changed_constraint(problem, g) is None)
         scaling = symmetric_scaling(scaling, self.group) if self.group else scaling
-        self.problem, self.scaling, self.retired = problem, scaling, retired
+        self.problem, self.scaling, self.derived, self._idle = problem, scaling, derived, idle
+        self.retired = retired.union(f.position for f in idle if f.kind == "inequality")
+        resting = {f.position for f in idle if f.kind == "cone"}
+        self.cones = [k for k in range(len(problem.cones)) if k not in resting]
         self.support: set[Monomial] = set(problem.cost.terms)
-        for k, polynomial in enumerate(problem.constraint_polynomials()):
-            if k in retired:
-                continue
-            self.support.update(polynomial.terms)
+        self.term_count = len(self.support)
+        for _, _, polynomials in self._constraints():
+            for polynomial in polynomials:
+                self.support.update(polynomial.terms)
+                self.term_count += len(polynomial.terms)
         shifted = {i for i, (shift, _) in scaling.maps.items() if shift}
         pending = list(self.support) if shifted else []
         for m in pending:  # A shift brings in the divisors of each monomial.
@@ -77,7 +86,8 @@ class Structure:
         """Return the same structure, reduced by a group that fixes the cost."""
         if not group:
             return self
-        return Structure(self.problem, self.scaling, retired=self.retired, group=group)
+        parts = {"retired": self.retired, "derived": self.derived, "idle": self._idle}
+        return Structure(self.problem, self.scaling, group=group, **parts)  # type: ignore[arg-type]
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
@@ -113,20 +123,23 @@ class Structure:
             (len(m) + sum([variable_of(a) in self.heavy for a in m]) for m in monomials), default=0
         )
 
+    def _constraints(self) -> Iterator[tuple[Kind, int, Sequence[Polynomial]]]:
+        p = self.problem
+        for k, inequality in enumerate(p.inequalities):
+            if k not in self.retired and k not in self.derived:
+                yield "inequality", k, (inequality.polynomial,)
+        for k, equality in enumerate(p.equalities):
+            yield "equality", k, (equality.polynomial,)
+        for k in self.cones:
+            yield "cone", k, (p.cones[k].radius, *p.cones[k].components)
+        for k, matrix in enumerate(p.matrices):
+            yield "matrix", k, [entry for row in matrix.entries for entry in row]
+
     @cached_property
     def footprints(self) -> list[Footprint]:
-        p = self.problem
-        groups: dict[Kind, Sequence[Sequence[Polynomial]]] = {
-            "inequality": [(c.polynomial,) for c in p.inequalities],
-            "equality": [(c.polynomial,) for c in p.equalities],
-            "cone": [(c.radius, *c.components) for c in p.cones],
-            "matrix": [[entry for row in c.entries for entry in row] for c in p.matrices],
-        }
         return [
-            Footprint(kind, k, parts, variables_of(m for q in parts for m in q.terms))
-            for kind, members in groups.items()
-            for k, parts in enumerate(members)
-            if kind != "inequality" or k not in self.retired
+            Footprint(kind, k, parts, variables_of([m for q in parts for m in q.terms]))
+            for kind, k, parts in self._constraints()
         ]
 
     @cached_property
@@ -152,7 +165,11 @@ class Structure:
         return [Patch(tuple(range(len(self.problem.variables))), order)]
 
     def clique_patches(self, order: int) -> list[Patch]:
-        """Cover the problem by the cliques of correlative sparsity (Waki et al., 2006).
+        """Cover the problem by the cliques of correlative sparsity (Waki et al., 2006)."""
+        return [Patch(clique, order) for clique in chordal_cliques(self.groups(order))]
+
+    def groups(self, order: int) -> list[list[int]]:
+        """Return the sets of variables that must share a clique.
 
         A constraint that is imposed only as a scalar need not lie in one clique: its monomials do.
         So at order 1 a variable that occurs only linearly is in no clique.
@@ -170,7 +187,7 @@ class Structure:
                 degree = self.degree((m for q in f.polynomials for m in q.terms), order)
                 if 2 * order - degree >= (1 if f.kind == "equality" else 2):
                     groups.add(f.variables)
-        return [Patch(clique, order) for clique in chordal_cliques(sorted(map(sorted, groups)))]
+        return sorted(map(sorted, groups))
 
     def moment_count(self, patch: Patch) -> int:
         """Count a patch's real moments without listing them; a group makes this an estimate."""

@@ -39,6 +39,10 @@ _LATE_PROOF = 0.02  # of the time limit: a long solve is not thrown away for so 
 _FIXED_SECONDS, _SECONDS_PER_ENTRY, _SECONDS_PER_ROW = 5e-3, 7e-6, 2e-5
 # Predictions err by about this factor, and half of a solve still gives some bound.
 HOPELESS = 2.5
+# While the gap is wide, the last digits of the bound are not worth their iterations. So a round is
+# solved to this part of the open gap, but well enough for its mismatch to guide the next.
+_ACCURACY_IN_GAP, _COARSEST = 1 / 300, 1e-5
+_PROVING = 2.0  # times as long as building took
 _TELLING_SOLVE = 2.0  # seconds; a shorter solve says little about the machine's pace
 
 
@@ -64,6 +68,11 @@ class Outcome:
 def widening_for(search: Search, part_of_gap: float) -> float:
     """Return a widening of the cones that costs no more than a part of the requested gap."""
     return min(WIDENING, part_of_gap * search.options.gap)
+
+
+def round_tolerance(search: Search) -> float:
+    relative_gap = search.open_gap / max(1.0, abs(search.bound))
+    return max(search.solver_tolerance, min(_COARSEST, _ACCURACY_IN_GAP * relative_gap))
 
 
 def build(search: Search, budget: Budget, builder: Callable[[], Built]) -> Built:
@@ -167,9 +176,8 @@ def _solve(
     search.report(step)
     program = widened(relaxation.program, margin)
     share = _SOLVE_SHARE if search.incumbent.best else _SOLVE_SHARE_WITHOUT_POINT
-    # Proving takes about as long as building did.
     wall = Budget(budget.time_limit)
-    own = wall.share(share).part(max(search.remaining - search.latest["build"], 0.0))
+    own = wall.share(share).part(max(search.remaining - _PROVING * search.latest["build"], 0.0))
     with search.timed("solve"):
         conic = sdp.solve(
             program,

@@ -1,10 +1,12 @@
 """What the moment steps learn from each other."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from polyopt.search.moments.attempt import Outcome
+from polyopt.search.moments.hubs import Hubs
 from polyopt.search.state import Search
 from polyopt.sparsity.recipe import Recipe
 
@@ -24,6 +26,7 @@ class Ladder:
 
     ``scores`` tells how much of the last relaxation's violation falls on each variable.
     ``is_branching_well`` says that the tree's last turn gained too much to start it anew.
+    ``cap`` limits the size of the cliques of ``latest``, and ``hubs`` are the problem's, once found.
     """
 
     def __init__(self, search: Search) -> None:
@@ -32,6 +35,8 @@ class Ladder:
         self.latest: Outcome | None = None
         self.scores = np.ones(len(search.problem.variables))
         self.is_branching_well = False
+        self.cap = math.inf
+        self.hubs: Hubs = {}
 
     def restart(self, outcome: Outcome, recipe: Recipe | None = None) -> None:
         self.rungs, self.latest = [], outcome

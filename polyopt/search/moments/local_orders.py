@@ -4,7 +4,15 @@ import numpy as np
 
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget
-from polyopt.search.moments.attempt import WIDENING, Outcome, attempt, build, excess, widening_for
+from polyopt.search.moments.attempt import (
+    WIDENING,
+    Outcome,
+    attempt,
+    build,
+    excess,
+    round_tolerance,
+    widening_for,
+)
 from polyopt.search.moments.mismatch import Mismatch
 from polyopt.search.moments.points import find_points
 from polyopt.search.region import Region
@@ -23,9 +31,6 @@ _LAST_BUT_ONE_SHARE, _LAST_BUT_ONE_GROWTH = 1 / 2.7, 1.5
 _UPGRADES_SHARE = 0.3  # of a round's time, at least, is put down to its upgrades
 _SOLVING_SHARE = 0.9  # of a round; the rest is for its proof
 _SHRINKINGS = 3  # attempts to build a round that fits
-# While the gap is wide, the last digits of the bound are not worth their iterations. So a round is
-# solved to this part of the open gap, but well enough for its mismatch to guide the next.
-_ACCURACY_IN_GAP, _COARSEST = 1 / 300, 1e-5
 _WIDENING_IN_GAP = 1e-4  # the multipliers that a widening costs are up to about 1e3
 _POOR_ACCURACY = 1e-4  # such a solve says nothing of the mismatch, and calls for more widening
 # An upgrade's merit is its mismatch to this power over its effort, less a handicap for its tier,
@@ -77,11 +82,9 @@ class LocalOrders:
         if built is None:
             return None
         chosen, recipe, relaxation = built
-        relative_gap = search.open_gap / max(1.0, abs(search.bound))
-        tolerance = max(search.solver_tolerance, min(_ACCURACY_IN_GAP * relative_gap, _COARSEST))
         step = f"higher orders in {len(self._taken) + len(chosen)} places"
         before = search.bound
-        outcome = attempt(search, relaxation, step, budget, tolerance, self._margin)
+        outcome = attempt(search, relaxation, step, budget, round_tolerance(search), self._margin)
         if not search.is_closed:
             find_points(search, outcome, budget)
         self._taken += chosen

@@ -12,6 +12,7 @@ from polyopt.search.state import POLISH_ALLOWANCE, Search
 _RESTARTS = 4  # random roundings after each relaxation
 _WITHOUT_POINT = 4  # times the relaxation's seconds, for each start, while no point is known
 _ONE_POLISH = 2  # times the last polish; the best guess is not cut off before that
+_SLOW = 0.5  # seconds; once a point is known, such polishes get only the time for restarts
 _QUICK = POLISH_ALLOWANCE / 5  # seconds; such polishes are run on all extracted points
 
 
@@ -29,6 +30,8 @@ def find_points(search: Search, outcome: Outcome, budget: Budget) -> None:
 
     if outcome.extraction.flat:
         search.polish(points, budget)
+    elif incumbent.best is not None and search.last_polish > _SLOW and not spare():
+        return
     else:
         enough = max(fair, _ONE_POLISH * search.last_polish)
         search.polish(points[:1], budget if incumbent.best is None else budget.part(enough))

@@ -18,7 +18,6 @@ from polyopt.search.moments.attempt import WIDENING, modelled_seconds, solve_wit
 from polyopt.search.region import Region
 from polyopt.sparsity.choice import reduced
 from polyopt.sparsity.recipe import Recipe
-from polyopt.sparsity.structure import Structure
 
 _TOLERANCE = 1e-7  # a range needs fewer digits than a bound on the cost
 _ANGLE_LOSS = 1e-5  # the most by which a proven half plane may miss the origin
@@ -70,7 +69,7 @@ def prove_ranges(job: RangeJob) -> tuple[list[Proof], float]:
 def _relax(job: RangeJob, region: Region, aim: Aim) -> Relaxation:
     # Without ranges the bases must be pruned, and that depends on the objective.
     problem = region.relaxed.with_objective(aim.target)
-    structure = Structure(problem, region.scaling(), retired=region.retired, signs=False)
+    structure = region.structure_of(problem, region.scaling(), signs=False)
     plan = job.recipe.plan(structure, job.within)
     plan = plan if region.is_bounded else reduced(structure, plan)
     return Relaxation(problem, plan, structure.scaling)

@@ -1,12 +1,14 @@
 """One order for the whole problem: by terms, on cliques, and again where accuracy was poor."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from polyopt.algebra.monomial import letter
 from polyopt.errors import TooLargeError
 from polyopt.problem.program import Problem
+from polyopt.relaxation.plan import Patch
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget, OutOfTime
 from polyopt.sdp import ConicStatus
@@ -18,6 +20,7 @@ from polyopt.search.moments.attempt import (
     build,
     excess,
     fits,
+    round_tolerance,
     seconds_around,
 )
 from polyopt.search.moments.ladder import CHEAP
@@ -36,17 +39,21 @@ from polyopt.sparsity.structure import Structure
 from polyopt.sparsity.upgrades import effort
 
 _POOR_ACCURACY = 1e-6  # the default gap; a solve that is worse is worth repeating otherwise
-_SECONDS_PER_TERM = 2.5e-5  # to build, solve and prove the sparsest relaxations, those of networks
 _BUILDING_SHARE = 0.4  # of the time; a relaxation that takes longer to build cannot be proven
 _EASY = 0.4  # of the predicted iterations; a higher order on a box seldom takes more
 _REPEAT = 3  # times the length of a solve, for building and solving it again
 _BYTES_PER_ENTRY = 8  # of the Schur complement
 
 
-def solve_order(search: Search, order: int, budget: Budget) -> Outcome:
-    """Solve one order. Raises `TooLargeError` or `OutOfTime` if no relaxation of it fits."""
+def solve_order(
+    search: Search, order: int, budget: Budget, patches: Sequence[Patch] = ()
+) -> Outcome:
+    """Solve one order. Raises `TooLargeError` or `OutOfTime` if no relaxation of it fits.
+
+    The ``patches``, if any, stand in for its whole cliques.
+    """
     try:
-        return _solve_order(search, order, budget)
+        return _solve_order(search, order, budget, patches)
     except OverflowError as error:
         raise TooLargeError(
             f"at order {order}, a term passes 1e308 over the ranges of its variables; "
@@ -54,7 +61,7 @@ def solve_order(search: Search, order: int, budget: Budget) -> Outcome:
         ) from error
 
 
-def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
+def _solve_order(search: Search, order: int, budget: Budget, patches: Sequence[Patch]) -> Outcome:
     region, sparsity = search.region, search.options.sparsity
     outcome: Outcome | None = None
 
@@ -83,7 +90,9 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
         if outcome is not None and sparsity in TERM_SPARSITIES:
             return outcome
         whole = build(
-            search, budget.share(_BUILDING_SHARE), lambda: _on_cliques(search, order, budget)
+            search,
+            budget.share(_BUILDING_SHARE),
+            lambda: _on_cliques(search, order, budget, patches),
         )
         require_affordable(whole)
     except (TooLargeError, OutOfTime) as error:
@@ -93,7 +102,15 @@ def _solve_order(search: Search, order: int, budget: Budget) -> Outcome:
             return outcome
         needs = error.seconds if isinstance(error, NeedsTime) else 0.0
         return replace(outcome, needs=max(needs, _REPEAT * budget.seconds))
-    outcome = _attempt(search, whole, f"order {order}", budget)
+    outcome = _attempt(
+        search,
+        whole,
+        f"order {order}" + ", on small cliques" * bool(patches),
+        budget,
+        round_tolerance(search) if patches else None,
+    )
+    if patches:
+        return outcome
     with suppress(OutOfTime):
         return _recentred(search, outcome, _for_repeat(search, outcome, budget))
     return outcome
@@ -129,12 +146,20 @@ def _recentred(search: Search, outcome: Outcome, budget: Budget) -> Outcome:
     return second if second.bound > outcome.bound else outcome
 
 
-def _attempt(search: Search, relaxation: Relaxation, step: str, budget: Budget) -> Outcome:
-    outcome = attempt(search, relaxation, step, budget)
+def _attempt(
+    search: Search,
+    relaxation: Relaxation,
+    step: str,
+    budget: Budget,
+    tolerance: float | None = None,
+) -> Outcome:
+    outcome = attempt(search, relaxation, step, budget, tolerance)
     find_points(search, outcome, budget)
     conic = outcome.solution.conic
     loss = abs(conic.dual_objective - outcome.bound) / max(1.0, abs(conic.dual_objective))
-    is_poor = conic.status == ConicStatus.STALLED and max(conic.accuracy, loss) > _POOR_ACCURACY
+    is_poor = conic.status == ConicStatus.STALLED and max(conic.accuracy, loss) > (
+        100 * tolerance if tolerance else _POOR_ACCURACY
+    )
     budget = _for_repeat(search, outcome, budget)
     has_time = not search.is_over and outcome.seconds < budget.remaining
     if is_poor and search.region.is_bounded and has_time:
@@ -161,18 +186,12 @@ def _is_literal(search: Search) -> bool:
     return is_asked and not any(v.is_integer for v in problem.variables) and _has_ball(problem)
 
 
-def _on_cliques(search: Search, order: int, budget: Budget) -> Relaxation:
+def _on_cliques(search: Search, order: int, budget: Budget, patches: Sequence[Patch]) -> Relaxation:
     structure = _structure(search)
-    patches = uniform_patches(structure, order, search.options.sparsity)
+    patches = patches or uniform_patches(structure, order, search.options.sparsity)
     check_size(structure, patches, budget.memory)
     plan = reduced(structure, make_plan(structure, patches))
     return Relaxation(search.region.relaxed, plan, structure.scaling)
-
-
-def building_seconds(problem: Problem) -> float:
-    """Predict the least that any relaxation takes, from the length of the problem alone."""
-    polynomials = (problem.objective, *problem.constraint_polynomials())
-    return _SECONDS_PER_TERM * sum(len(p.terms) for p in polynomials)
 
 
 def predicted_seconds(search: Search, order: int) -> float:

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from polyopt.runtime import Budget
+from polyopt.search.moments.cliques import building_seconds
 from polyopt.search.moments.ladder import CHEAP, Ladder
-from polyopt.search.moments.whole_order import building_seconds
 from polyopt.search.state import Search
 from polyopt.search.step import NEVER, Step
 
 # There may be no point at all. So if a relaxation fits, the first search gets the time of this
 # many of the quickest, and at most this share of the whole.
-_RELAXATIONS, _FIRST_SHARE = 2, 0.5
-_SHORT_WAIT = 0.05  # of the time; a relaxation that takes no longer leaves enough for points
+_RELAXATIONS, _FIRST_SHARE = 3, 0.6
+# Of the time, and in seconds: a relaxation that takes no longer leaves enough for points.
+_SHORT_WAIT, _LONGEST_WAIT = 0.05, 1.0
 
 
 class _FromStarts(Step):
@@ -74,7 +75,9 @@ class FirstPoint(_FromStarts):
         self.retire()
         search.report("looking for a point")
         relaxing = building_seconds(search.problem)
-        if self._can_wait and _RELAXATIONS * relaxing < _SHORT_WAIT * budget.remaining:
+        if self._can_wait and _RELAXATIONS * relaxing < min(
+            _SHORT_WAIT * budget.remaining, _LONGEST_WAIT
+        ):
             return
         if relaxing < budget.remaining:
             fair = max(CHEAP, _RELAXATIONS * relaxing)

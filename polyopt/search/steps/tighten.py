@@ -1,11 +1,14 @@
 """Tightens ranges under a cutoff and solves again, for as long as that shrinks the gap."""
 
 import math
+from collections.abc import Collection
+from dataclasses import replace
 from fractions import Fraction
 
 from polyopt.prover.bounds import trivial_proof
 from polyopt.runtime import Budget
 from polyopt.search.moments.attempt import attempt, build, widening_for
+from polyopt.search.moments.hubs import proving_seconds, with_hub_cuts
 from polyopt.search.moments.ladder import CHEAP, Ladder
 from polyopt.search.moments.points import find_points
 from polyopt.search.moments.range_choice import from_duals, tighten
@@ -55,7 +58,18 @@ def tighten_under_cutoff(search: Search, ladder: Ladder, seconds: float, budget:
         cutoff = cost + max(search.tolerance, _LEAST_MARGIN * abs(search.open_gap))
         fresh = Region.start(search.problem, Fraction(cutoff), budget)
         region = fresh if fresh.is_bounded or not region.is_bounded else region
+        if region is fresh and search.region.hubs:
+            region = _with_cuts(search, ladder, fresh, search.region.hubs)
+        region = replace(region, idle=search.region.idle)
     solves = _SOLVES_PER_VARIABLE * max(len(ladder.scores), 1)
     rung = ladder.within(min(seconds / solves, CHEAP))
     search.region = tighten(search, region, rung, ladder.scores, seconds, budget)
+    old, new = region.problem.variables, search.region.problem.variables
+    if narrowed := {i for i in region.hubs if old[i] != new[i]}:
+        search.region = _with_cuts(search, ladder, search.region, narrowed)
     search.record(search.region, trivial_proof(search.region.problem))
+
+
+def _with_cuts(search: Search, ladder: Ladder, region: Region, hubs: Collection[int]) -> Region:
+    search.charge(proving_seconds(ladder.hubs, hubs))
+    return build(search, search.budget, lambda: with_hub_cuts(region, ladder.hubs, hubs))
