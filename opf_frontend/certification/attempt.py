@@ -10,6 +10,7 @@ import numpy as np
 
 import polyopt
 from opf_frontend.certification.incumbent import Incumbent, assess, incumbent_of, priced
+from opf_frontend.formulation.merit import merit_multipliers
 from opf_frontend.formulation.model import Formulation, build
 from opf_frontend.network import Network
 from opf_frontend.network.dispatch import Dispatch
@@ -78,6 +79,7 @@ class Request:
             model.problem,
             gap=self.gap * _AIM,
             starts=[model.point(dispatch) for dispatch in starts],
+            multipliers=merit_multipliers(model),
             accept=lambda point: _meets_the_model(model, point),
             time_limit=budget.time_limit,
             **self.settings,

@@ -37,10 +37,14 @@ def add_cost(draft: Draft, cost: Curve, index: int) -> None:
         draft.terms += [x**k * c for k, c in enumerate(coefficients)]
 
 
+def epigraph_scale(lines: Sequence[tuple[Fraction, Fraction]]) -> Fraction:
+    return Fraction(2) ** math.frexp(max(abs(slope) for slope, _ in lines))[1]
+
+
 def _add_epigraph(draft: Draft, index: int, lines: Sequence[tuple[Fraction, Fraction]]) -> None:
     """Minimize a variable that lies above every line, in units of the steepest slope."""
     source = draft.variables[index]
-    scale = Fraction(2) ** math.frexp(max(abs(slope) for slope, _ in lines))[1]
+    scale = epigraph_scale(lines)
     lines = [(slope / scale, intercept / scale) for slope, intercept in lines]
     low = high = None
     if source.lower is not None and source.upper is not None:

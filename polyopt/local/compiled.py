@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from polyopt.algebra.monomial import Monomial, is_complex_letter, is_conjugate_letter, variable_of
+from polyopt.algebra.monomial import Monomial
 from polyopt.algebra.scalar import Scalar
+from polyopt.relaxation import words
 
 _MANY = 500  # coordinates; from here on, `numpy.vander` is slower than a loop over the powers
 
@@ -19,6 +19,14 @@ _MANY = 500  # coordinates; from here on, `numpy.vander` is slower than a loop o
 def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Concatenate the ranges ``start, ..., start + length - 1``."""
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+def _numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `numpy.unique` with the inverse, and much quicker on keys that are nearly sorted."""
+    order = np.argsort(keys, kind="stable")
+    is_new, places = np.diff(keys[order], prepend=-1) > 0, np.empty_like(order)
+    places[order] = np.cumsum(is_new) - 1
+    return keys[order[is_new]], places
 
 
 @dataclass(frozen=True)
@@ -29,11 +37,10 @@ class MonomialTable:
     power: np.ndarray
 
     @staticmethod
-    def of(monomials: Sequence[tuple[int, ...]]) -> MonomialTable:
-        """Tabulate sorted tuples of coordinates, each repeated once per power."""
-        lengths = np.fromiter(map(len, monomials), int, len(monomials))
-        flat = np.fromiter(chain.from_iterable(monomials), int)
-        owner = np.repeat(np.arange(len(monomials)), lengths)
+    def of(monomials: np.ndarray) -> MonomialTable:
+        """Tabulate `words` of sorted coordinates, each repeated once per power."""
+        owner, place = np.nonzero(monomials != words.BLANK)
+        flat = monomials[owner, place]
         first = np.flatnonzero(np.diff(flat, prepend=-1) | np.diff(owner, prepend=-1))
         slot = np.arange(len(first)) - np.searchsorted(owner[first], owner[first])
         index = np.zeros((slot.max(initial=0) + 1, len(monomials)), int)
@@ -86,16 +93,11 @@ class PolynomialMap:
         data = np.array([complex(c) for terms in rows for c in terms.values()], complex)
         pointers = np.cumsum([0, *map(len, rows)])
         given = sparse.csr_array((data, columns, pointers), shape=(len(rows), len(known)))
-        expansions = [_in_coordinates(m, offsets) for m in known]
-        real: dict[tuple[int, ...], int] = {}
-        columns = [real.setdefault(m, len(real)) for terms in expansions for m in terms]
-        data = np.array([c for terms in expansions for c in terms.values()], complex)
-        pointers = np.cumsum([0, *map(len, expansions)])
-        change = sparse.csr_array((data, columns, pointers), shape=(len(known), len(real)))
+        change, real = _in_coordinates(words.to_words(list(known)), np.array(offsets))
         coefficients = sparse.csr_array((given @ change).real, copy=True)
         coefficients.eliminate_zeros()
         coefficients.sort_indices()
-        return PolynomialMap(coefficients, MonomialTable.of(list(real)), offsets[-1])
+        return PolynomialMap(coefficients, MonomialTable.of(real), offsets[-1])
 
     def __len__(self) -> int:
         return int(self.coefficients.shape[0])
@@ -130,7 +132,7 @@ class PolynomialMap:
         repeats = counts[terms.col]
         which = spans((np.cumsum(counts) - counts)[terms.col], repeats)
         keys = np.repeat(terms.row.astype(np.int64), repeats) * self.width + coordinate[which]
-        keys, entry = np.unique(keys, return_inverse=True)
+        keys, entry = _numbered(keys)
         data = np.repeat(terms.data, repeats) * factor[which]
         gather = sparse.csr_array((data, (entry, which)), shape=(len(keys), len(source)))
         return *np.divmod(keys, max(1, self.width)), gather, rest
@@ -181,17 +183,24 @@ class PolynomialMap:
         return gather @ ((self._transposed @ weights)[source] * rest.values(x))
 
 
-def _in_coordinates(monomial: Monomial, offsets: list[int]) -> dict[tuple[int, ...], complex]:
-    terms: dict[tuple[int, ...], complex] = {(): 1}
-    for a in monomial:
-        at = offsets[variable_of(a)]
-        if not is_complex_letter(a):
-            terms = {(*m, at): c for m, c in terms.items()}
-            continue
-        unit = -1j if is_conjugate_letter(a) else 1j
-        grown = {(*m, at + 1): c * unit for m, c in terms.items()}
-        for m, c in terms.items():
-            key = tuple(sorted((*m, at)))
-            grown[key] = grown.get(key, 0) + c
-        terms = grown
-    return terms
+def _in_coordinates(
+    spelled: np.ndarray, offsets: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """Expand monomials in real ones. Return the coefficients, and the real monomials as words."""
+    change = sparse.eye_array(len(spelled), format="csr", dtype=complex)
+    done = spelled[:, :0]  # the coordinates so far; the other letters are left in `spelled`
+    while spelled.shape[1]:
+        letters, spelled = spelled[:, 0], spelled[:, 1:]
+        is_blank = letters == words.BLANK
+        first = np.where(is_blank, words.BLANK, offsets[np.where(is_blank, 0, letters >> 2)])
+        twice = np.flatnonzero(letters & 2)
+        source = np.concatenate([np.arange(len(letters)), twice])
+        done = np.column_stack([done[source], np.concatenate([first, first[twice] + 1])])
+        done.sort(axis=1)
+        spelled = spelled[source]
+        if len(twice):
+            units = np.concatenate([np.ones(len(letters)), np.where(letters[twice] & 1, -1j, 1j)])
+            merged, places = words.number(np.hstack([done, spelled]))
+            change = change @ sparse.csr_array((units, (source, places)))
+            done, spelled = np.hsplit(merged, [done.shape[1]])
+    return change, done

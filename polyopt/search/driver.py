@@ -8,6 +8,7 @@ from polyopt.problem.program import Problem
 from polyopt.prover.bounds import trivial_proof
 from polyopt.result import Result
 from polyopt.runtime import Budget, interrupts_held
+from polyopt.search.moments.cliques import building_seconds
 from polyopt.search.moments.ladder import Ladder
 from polyopt.search.options import Options
 from polyopt.search.region import Region
@@ -16,7 +17,7 @@ from polyopt.search.state import GRACE, Search
 from polyopt.search.step import Step
 from polyopt.search.steps.branch import Branch, BranchOnIntegers
 from polyopt.search.steps.grow_cliques import GrowCliques
-from polyopt.search.steps.intervals import IntervalBound
+from polyopt.search.steps.intervals import IntervalBound, LagrangianBound
 from polyopt.search.steps.least_order import LeastOrder
 from polyopt.search.steps.linear import LinearTree, SemidefiniteTree
 from polyopt.search.steps.multiply_pairs import MultiplyPairs
@@ -58,13 +59,16 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
     search.region = Region.start(search.problem, budget=early)
     search.record(search.region, trivial_proof(search.region.problem))
 
-    quick = [CheckStarts(search, starts), IntervalBound(search)]
+    lagrangian = LagrangianBound(search)
+    quick = [CheckStarts(search, starts), lagrangian, IntervalBound(search)]
     tracks = [_moment_track(search, starts, quick)]
     if search.options.order is None and search.options.sparsity == "auto":
         has_integers = any(v.is_integer for v in search.problem.variables)
         tracks[0].delay = _HEAD_START * has_integers
         tracks.append(Track(LinearTree(search), delay=_HEAD_START * (not has_integers)))
         tracks.append(Track(SemidefiniteTree(search), delay=_HEAD_START))
+    if building_seconds(search.problem) > GRACE and lagrangian.fits(budget):
+        lagrangian.take(budget)  # It would no longer fit at the end.
     if (first := FirstPoint(search, starts)).fits(search.allowance):
         first.take(search.allowance)
     # A relaxation that a group reduces is slow only to build, so slices of time would starve it.

@@ -38,6 +38,7 @@ class Incumbent:
         self.fruitless = 0  # polishes since the last that found a better point
         self.doubtful_cost = math.inf  # the least that a point promised and did not keep
         self._letdowns, self._passed_over = [0, 0], [0, 0]
+        self.fruitful: set[bytes] = set()  # starts that have led to a local minimum
         self._vetted: set[bytes] = set()
 
     @property
@@ -69,6 +70,8 @@ class Incumbent:
                 found = self.local.polish(start, budget=budget)
                 self.polish_seconds = budget.elapsed - began
                 self.offer(found)
+                if found.duals is not None:
+                    self.fruitful.add(start.tobytes())
             is_better = self.cost < cost - _TIE * max(1.0, abs(self.cost))
             self.fruitless = 0 if is_better or self.best is None else self.fruitless + 1
 

@@ -1,9 +1,9 @@
 """The settings of one search."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Options:
     accept: Callable[[np.ndarray], bool] | None
     executor: Executor | None
     group: Group = ()  # symmetries of the problem
+    multipliers: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require_nonnegative("gap", self.gap)

@@ -1,7 +1,9 @@
 """The door to the search: its options, checked."""
 
+import math
+import numbers
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -36,6 +38,7 @@ def solve(
     progress: bool | Callable[[Progress], object] | None = None,
     prove: bool = True,
     starts: Iterable[Any] = (),
+    multipliers: Mapping[str, float] | None = None,
     accept: Callable[[np.ndarray], bool] | None = None,
     executor: Executor | None = None,
     threads: int | None = None,
@@ -56,6 +59,8 @@ def solve(
         prove: with ``False``, keep no certificate and leave ``proven`` false. Bounds are checked
             all the same, since no status may rest on a solver's word.
         starts: points from which to look for local minima, one entry per variable.
+        multipliers: a guess of those of named inequalities and equalities, as in a result. They
+            give a first bound, with no relaxation.
         accept: a further test that a feasible point must pass to count.
         executor: runs independent subproblems. By default they go to local processes when that
             pays. A Dask ``Client`` will do.
@@ -80,6 +85,7 @@ def solve(
         report=progress if callable(progress) else line,
         accept=accept,
         executor=executor,
+        multipliers=_checked(multipliers),
         group=find_group(problem, symmetry, budget=budget.share(_SYMMETRY_SHARE)),
     )
     try:
@@ -92,6 +98,15 @@ def solve(
     finally:
         if line is not None:
             line.close()
+
+
+def _checked(multipliers: Any) -> dict[str, float]:
+    if not isinstance(multipliers, Mapping | None):
+        raise InputError(f"multipliers must map names to numbers, not be {multipliers!r:.60}")
+    for name, value in (multipliers or {}).items():
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise InputError(f"the multiplier of {name} is {value!r:.40}, not a finite number")
+    return {name: float(value) for name, value in (multipliers or {}).items()}
 
 
 def as_point(problem: Problem, start: Any) -> np.ndarray:

@@ -12,6 +12,7 @@ from scipy import sparse
 from polyopt.local.model import Model
 from polyopt.local.task import Task, row_weights
 
+_LARGEST_COST = 30.0
 _SMOOTHING = 0.5  # of a cone's radius; it joins the components, and so rounds off the tip
 
 
@@ -46,6 +47,9 @@ class Functions:
         sizes = (model.sizes(x) * task.free)[: model.own]
         self._units = np.exp2(np.round(np.log2(sizes[self._free])))
         self._weights = row_weights(self._map, self._start[: model.own], sizes)
+        if len(self._map) > 1:  # A large cost would pin the first iterates to their bounds.
+            cost = abs(self._weights[0] * self._map.values(self._start[: model.own])[0])
+            self._weights[0] /= max(1.0, cost / _LARGEST_COST)
         by_cone = np.full(cones, np.inf)
         np.minimum.at(by_cone, self._cone, self._weights[plain:])
         self._weights[plain:] = by_cone[self._cone]

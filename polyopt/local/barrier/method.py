@@ -11,6 +11,7 @@ import logging
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from polyopt.local.barrier.filter import Filter
 from polyopt.local.barrier.functions import Functions, Values
@@ -25,13 +26,17 @@ _COST = 30.0  # its weight; thousands of barrier terms would outweigh it otherwi
 _LARGEST_BARRIER, _LARGEST_PUSH = 10.0, 0.5  # for a start that is far from feasible
 _LOOSE = 10.0  # the first slack of a side that is violated, over its violation
 _NEAR = 1000.0  # times the barrier parameter; it falls once the errors are below this
-_LONG_STEP, _DECREASE, _BOUNDARY = 0.2, 0.2, 0.99
+_LONG_STEP, _DECREASE = 0.2, 0.2  # after a step this long, it falls by this factor
+_FULL, _FAST_DECREASE = 0.8, 0.05
+_BOUNDARY = 0.99  # the share of the way there that a step may go
+_CORRECTORS, _ENOUGH, _AIM, _LOW = 2, 0.7, 1.5, 0.1
 _GIVE, _LEAST_GIVE = 1e-2, 1e-7  # of a constraint, for a unit of its multiplier
 # Multipliers mean nothing, and would only make the Hessian indefinite, until the violation has
 # fallen to this part of the first, or each constraint's is below the second figure.
 _TRUSTED, _SMALL_VIOLATION = 0.01, 0.1
 _FEASIBLE, _STATIONARY, _NEARLY_STATIONARY, _GAP = 1e-9, 1e-7, 1e-4, 2e-9
 _STEPS, _NEARLY_STEPS, _HALVINGS, _FAILURES = 250, 3, 12, 5
+_CRAWL, _CRAWLING_STEPS = 2e-3, 15  # so many steps this short end the run
 _REFINEMENTS, _REFINED, _DEPENDENT = 8, 0.03, 1e-6
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e15
 _ENTRY_SECONDS = 8e-8  # of an iteration, for each entry of the Jacobian, as measured
@@ -100,12 +105,13 @@ class _Method:
         return float(_COST * point.values.quantities[0] - self._mu * np.log(point.slacks).sum())
 
     def run(self, most_steps: int, budget: Budget) -> bool:
-        nearly, length = 0, 0.0
+        nearly, crawling, length = 0, 0, 0.0
         while self.steps < most_steps and not budget.is_spent:
             point, weights = self.point, self.weights()
             self._jacobian = jacobian = self._functions.jacobian(point.u, point.values)
             self._meter.seconds += _ENTRY_SECONDS * jacobian.nnz
-            self._gradient, terms = weights @ jacobian, np.abs(weights) @ abs(jacobian)
+            sizes = sparse.csr_array((np.abs(jacobian.data), jacobian.indices, jacobian.indptr))
+            self._gradient, terms = weights @ jacobian, np.abs(weights) @ sizes
             dual = float((np.abs(self._gradient) / (_COST + 1e-3 * terms)).max())
             products = point.slacks * self._z[: self._count]
             gap = _GAP * _COST * max(1.0, abs(point.values.quantities[0]))
@@ -117,13 +123,14 @@ class _Method:
             error = max(dual, point.worst, np.abs(products - self._mu).max(initial=0))
             least = gap / max(1, self._count)
             if length > _LONG_STEP and error <= _NEAR * self._mu and self._mu > 1.5 * least:
-                self._mu = max(least, min(_DECREASE * self._mu, self._mu**1.5))
+                self._mu = max(least, self._mu * (_DECREASE if length < _FULL else _FAST_DECREASE))
                 self._filter.clear()
             if not (np.isfinite(error) and self._factorize(weights)):
                 return False
             length = self._step()
             self.steps += 1
-            if self._filter.failures > _FAILURES:
+            crawling = crawling + 1 if length < _CRAWL else 0
+            if self._filter.failures > _FAILURES or crawling > _CRAWLING_STEPS:
                 return False
         return False
 
@@ -147,10 +154,11 @@ class _Method:
             self._shift = 8 * self._shift or known
         return False
 
-    def _direction(self, misses: np.ndarray) -> _Direction:
+    def _direction(self, misses: np.ndarray, targets: np.ndarray) -> _Direction:
+        """Remove the misses, and bring the products of slacks and multipliers to targets."""
         slacks, z, count = self.point.slacks, self._z, self._count
         wanted = -misses
-        wanted[:count] += self._mu / z[:count] - slacks
+        wanted[:count] += targets / z[:count] - slacks
         du, dz = self._response(wanted, self._gradient)
         # The least give serves only the factor's digits. Conjugate gradients take it back.
         along = left = _LEAST_GIVE * dz
@@ -165,7 +173,7 @@ class _Method:
             share = before / (along @ effect)
             du, dz, left = du + share * more_u, dz + share * more_z, left - share * effect
             along = left + (left @ left) / before * along
-        return _Direction(du, (self._mu - slacks * dz[:count]) / z[:count] - slacks, dz)
+        return _Direction(du, (targets - slacks * dz[:count]) / z[:count] - slacks, dz)
 
     def _response(self, wanted: np.ndarray, gradient: np.ndarray | float) -> tuple[np.ndarray, ...]:
         """Return the changes of point and multipliers that move the sides and cancel a gradient."""
@@ -178,6 +186,28 @@ class _Method:
         share = max(_BOUNDARY, 1 - self._mu)
         return share / max(share, float((-step / values).max(initial=0)))
 
+    def _centred(self) -> tuple[_Direction, np.ndarray]:
+        """Return a direction and its targets, with the correctors of Gondzio (1996)."""
+        misses, slacks, z = self.point.misses, self.point.slacks, self._z[: self._count]
+
+        def lengths(direction: _Direction) -> np.ndarray:
+            steps = direction.slacks, direction.multipliers[: self._count]
+            return np.array([*map(self._longest, (slacks, z), steps)])
+
+        targets = np.full(self._count, self._mu)
+        best = self._direction(misses, targets)
+        for _ in range(_CORRECTORS):
+            if (reached := lengths(best)).min() > _ENOUGH:
+                break
+            primal, dual = np.minimum(_AIM * reached + 0.1, 1.0)
+            products = (slacks + primal * best.slacks) * (z + dual * best.multipliers[: len(z)])
+            lifted = targets + np.maximum(_LOW * self._mu - products, 0.0) / min(primal, dual)
+            trial = self._direction(misses, lifted)
+            if not lengths(trial).prod() > 1.05 * reached.prod():
+                break
+            best, targets = trial, lifted
+        return best, targets
+
     def _trial(self, direction: _Direction, length: float) -> _Point:
         u = self._functions.moved(self.point.u, length * direction.u)
         return self._at(u, self.point.slacks + length * direction.slacks)
@@ -185,7 +215,7 @@ class _Method:
     def _step(self) -> float:
         """Move as far as the filter allows. Return the lesser of the primal and dual lengths."""
         point, count = self.point, self._count
-        direction = self._direction(point.misses)
+        direction, targets = self._centred()
         slope = _COST * (self._jacobian[[0]] @ direction.u)[0]
         slope -= self._mu * (direction.slacks / point.slacks).sum()
         here = point.violation, self._merit(point)
@@ -198,7 +228,7 @@ class _Method:
             if is_accepted(trial := self._trial(direction, length), length):
                 break
             if not halvings and len(self._side):  # Allow for the constraints' curvature.
-                second = self._direction(length * point.misses + trial.misses)
+                second = self._direction(length * point.misses + trial.misses, targets)
                 reach = self._longest(point.slacks, second.slacks)
                 if is_accepted(corrected := self._trial(second, reach), length):
                     trial, direction, length = corrected, second, reach

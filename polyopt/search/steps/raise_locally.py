@@ -1,6 +1,7 @@
 """Raises the order only where the relaxation is violated, one round in a turn."""
 
 from polyopt.runtime import Budget
+from polyopt.search.moments.cliques import building_seconds
 from polyopt.search.moments.ladder import Ladder
 from polyopt.search.moments.local_orders import LocalOrders
 from polyopt.search.state import Search
@@ -20,7 +21,7 @@ class RaiseLocally(Step):
         super().__init__(search)
         self._ladder = ladder
         self._rounds: LocalOrders | None = None
-        self._has_tightened = False
+        self._has_tightened = building_seconds(search.problem) > _SLOW_ROUND  # so is each range
 
     def cost(self, budget: Budget) -> float:
         search, ladder = self.search, self._ladder

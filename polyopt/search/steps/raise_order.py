@@ -3,6 +3,7 @@
 import math
 
 from polyopt.runtime import Budget
+from polyopt.search.moments.cliques import building_seconds
 from polyopt.search.moments.ladder import CHEAP, Ladder, Rung
 from polyopt.search.moments.whole_order import predicted_seconds, solve_order
 from polyopt.search.orders import Gain, OrderLoop
@@ -41,6 +42,10 @@ class RaiseOrder(Step):
             return NEVER
         if search.options.sparsity in TERM_SPARSITIES:
             return 0.0  # The blocks, and with them the cost, are known only once they are built.
+        if order not in self._predictions and building_seconds(search.problem) > self._allowed(
+            horizon(budget)
+        ):
+            self._predictions[order] = math.inf
         if order not in self._predictions:
             self._predictions[order] = budget.enforce(predicted_seconds, search, order)
         if self._predictions[order] > self._allowed(horizon(budget)):

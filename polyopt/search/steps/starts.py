@@ -53,7 +53,10 @@ class PolishStarts(_FromStarts):
         if self.search.incumbent.best is not None and self._ladder.rungs:
             budget = budget.part(max(self._ladder.rungs[0].seconds, CHEAP))
         is_lost = self.search.incumbent.best is None
-        self.search.polish(self._starts or ((_middle(self.search),) if is_lost else ()), budget)
+        starts = [x for x in self._starts if x.tobytes() not in self.search.incumbent.fruitful]
+        self.search.polish(
+            (*starts,) if self._starts else (_middle(self.search),) * is_lost, budget
+        )
         self.retire()
 
 
