@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import sympy as sp
 
-from polyopt.algebra.monomial import is_conjugate_letter, variable_of
+from polyopt.algebra.monomial import is_conjugate_letter, letter, variable_of
 from polyopt.algebra.polynomial import Polynomial
 from polyopt.algebra.scalar import ComplexRational, Scalar, exact
 from polyopt.errors import InputError, TooLargeError
@@ -31,8 +32,8 @@ def to_scalar(number: Any) -> Scalar:
     if number.is_Rational:
         return int(number) if number.is_Integer else Fraction(int(number.p), int(number.q))
     if number.is_Float:
-        is_double = number._prec <= 53 and math.isfinite(float(number))
-        return Fraction(repr(float(number)) if is_double else str(number))
+        is_double = number._prec <= 53 and math.isfinite(nearest := float(number))
+        return Fraction(Decimal(repr(nearest) if is_double else str(number)))
     if not number.is_finite:
         raise InputError(f"the coefficient {number} is not a finite number")
     real, imag = number.as_real_imag()
@@ -53,6 +54,8 @@ def to_polynomial(expression: Any, index: Mapping[Any, int]) -> Polynomial:
         return Polynomial.variable(index[e], is_complex_symbol(e))
     if e.is_Add:
         return Polynomial.sum([to_polynomial(term, index) for term in e.args])
+    if e.is_Mul and (term := _single_term(e.args, index)) is not None:
+        return term
     if e.is_Mul:
         return product([to_polynomial(factor, index) for factor in e.args], e)
     if e.is_number:
@@ -74,6 +77,19 @@ def to_polynomial(expression: Any, index: Mapping[Any, int]) -> Polynomial:
     if isinstance(e, _DEFERRED) and not (expanded := e.doit()).has(*_DEFERRED):
         return to_polynomial(expanded, index)
     raise InputError(f"the term {_short(e)} is not a polynomial")
+
+
+def _single_term(factors: Sequence[Any], index: Mapping[Any, int]) -> Polynomial | None:
+    """Read a number times small powers of symbols. Long expanded sums hold nothing else."""
+    has_number, letters = factors[0].is_Rational or factors[0].is_Float, []
+    for factor in factors[has_number:]:
+        base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+        if not (
+            base.is_Symbol and base in index and power.is_Integer and 0 < power.p <= MAX_DEGREE
+        ):
+            return None
+        letters += [letter(index[base], is_complex_symbol(base))] * power.p
+    return Polynomial({tuple(sorted(letters)): to_scalar(factors[0]) if has_number else 1})
 
 
 def product(factors: Sequence[Polynomial], source: Any) -> Polynomial:

@@ -4,6 +4,7 @@ A ball holds every value that its expression takes, whatever the precision. A co
 is true only if it holds for all their members, so ``not a < b`` does not say ``a >= b``.
 """
 
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -89,6 +90,8 @@ class PointBox:
     ) -> None:
         self._radii = [*map(rational, radii)]
         self._fixed = {i: exact(centre[i]) for i, radius in enumerate(radii) if not radius}
+        is_plain = not any(radii) and not any(is_complex)  # FLINT's rationals are quicker then
+        self._reals = [rational(x.real) for x in centre] if is_plain else None
         middles = [acb(rational(x.real), rational(x.imag)) for x in centre]
         spreads = [arb(0, radius) for radius in self._radii]
         self.middle = Balls(middles)
@@ -101,6 +104,12 @@ class PointBox:
 
     def value(self, polynomial: Polynomial) -> Real:
         """Return the values of a real part: exactly, if the fixed variables settle it."""
+        if self._reals is not None:
+            products = (
+                math.prod([self._reals[variable_of(a)] for a in m], start=rational(c.real))
+                for m, c in polynomial.terms.items()
+            )
+            return sum(products, fmpq())
         if self._fixed:
             polynomial = fixing(polynomial, self._fixed)
         if any(polynomial.terms):  # some monomial is not ()
@@ -109,6 +118,8 @@ class PointBox:
 
     def slopes(self, polynomial: Polynomial) -> dict[Coordinate, arb]:
         """Return the partial derivatives over the box, each times its coordinate's radius."""
+        if self._reals is not None:
+            return {}
         slopes, radii = self._whole.slopes(polynomial), self._radii
         return {key: slope * radii[key[0]] for key, slope in slopes.items() if radii[key[0]]}
 

@@ -43,7 +43,7 @@ class MonomialTable:
         flat = monomials[owner, place]
         first = np.flatnonzero(np.diff(flat, prepend=-1) | np.diff(owner, prepend=-1))
         slot = np.arange(len(first)) - np.searchsorted(owner[first], owner[first])
-        index = np.zeros((slot.max(initial=0) + 1, len(monomials)), int)
+        index = np.zeros((slot.max(initial=0) + 1, len(monomials)), np.int32)
         power = np.zeros_like(index)
         index[slot, owner[first]] = flat[first]
         power[slot, owner[first]] = np.diff(first, append=len(flat))
@@ -52,7 +52,7 @@ class MonomialTable:
     @cached_property
     def _lookup(self) -> tuple[int, np.ndarray]:
         rows = int(self.power.max(initial=0)) + 1
-        return rows, self.index * rows + self.power
+        return rows, self.index.astype(np.intp) * rows + self.power
 
     def values(self, x: np.ndarray) -> np.ndarray:
         rows, where = self._lookup
@@ -65,14 +65,14 @@ class MonomialTable:
         return powers.ravel()[where].prod(axis=0)
 
     def take(self, which: np.ndarray) -> MonomialTable:
-        return MonomialTable(self.index[:, which], self.power[:, which])
+        return MonomialTable(self.index.take(which, axis=1), self.power.take(which, axis=1))
 
     def derivatives(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, MonomialTable]:
         """List each nonzero derivative, by monomial: its monomial, coordinate, factor and rest."""
         source, slot = np.nonzero(self.power.T)
         rest = self.take(source)
         rest.power[slot, np.arange(len(slot))] -= 1
-        return source, self.index[slot, source], self.power[slot, source], rest
+        return source, self.index[slot, source].astype(np.intp), self.power[slot, source], rest
 
 
 class PolynomialMap:

@@ -12,6 +12,7 @@ from polyopt.local.ipopt import run_ipopt
 from polyopt.local.model import Model
 from polyopt.local.task import Run, Task
 from polyopt.runtime.budget import Budget
+from polyopt.sdp.dispatch import has_kernels
 
 _FEW_ROWS = 300  # with more inequalities than this, slack ones are left out until they matter
 _ROUNDS = 8
@@ -78,7 +79,7 @@ class Descent:
         lengths = np.bincount(model.map.jacobian_pattern[0])[1:].astype(float)
         is_sparse = lengths @ lengths <= _LONG * lengths.sum()
         is_fixed = (model.lower[radii] == model.upper[radii]) & (model.lower[radii] > 0)
-        return bool(is_sparse and is_fixed.all())
+        return bool(is_sparse and is_fixed.all()) and has_kernels()
 
     def tight(self, x: np.ndarray) -> np.ndarray:
         """Mark all rows but those of inequalities and cones that hold with room to spare."""

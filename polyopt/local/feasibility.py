@@ -16,13 +16,17 @@ from polyopt.local.model import Model
 
 TOLERANCE = 1e-8
 _RESOLUTION = 1e-14
+_LONG, _LONG_RATIO = 5000, 1000  # a cost with so many terms may lose three of its digits
 _ROUNDING = 2e-15  # of a row's value, relative to the sum of its terms
 
 
 def cost_at(model: Model, x: np.ndarray) -> float:
     """Return the cost, exactly rounded if its terms cancel."""
     value, magnitude = model.map.values(x)[0], model.map.magnitudes(x)[0]
-    return float(value if magnitude <= 4 * abs(value) < np.inf else model.exact_values(x, [0])[0])
+    ratio = _LONG_RATIO if len(model.terms[0]) > _LONG else 4
+    return float(
+        value if magnitude <= ratio * abs(value) < np.inf else model.exact_values(x, [0])[0]
+    )
 
 
 def violation_at(model: Model, x: np.ndarray) -> tuple[float, bool]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from polyopt.runtime.budget import Budget
+from polyopt.sdp.dispatch import has_kernels
 
 _DENSE_SIZE = 150  # rows and columns together; below it, dense factors are quicker
 _TALL, _CROWDED = 4000, 300  # rows, in all and with one column; see `_by_normal_equations`
@@ -42,7 +43,11 @@ def damped_solution(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the shortest least-squares solution and each row's multiplier; zeros on failure."""
     height, width = matrix.shape
-    if height > _TALL and np.bincount(matrix.indices, minlength=1).max() < _CROWDED:
+    if (
+        height > _TALL
+        and np.bincount(matrix.indices, minlength=1).max() < _CROWDED
+        and has_kernels()
+    ):
         return _by_normal_equations(matrix, target, damping)
     right = np.concatenate([np.zeros(width), target])
     diagonal = damping * np.concatenate([np.ones(width), -np.ones(height)])
@@ -70,7 +75,7 @@ def _by_normal_equations(
     matrix: sparse.csr_array, target: np.ndarray, damping: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """A factorization without pivoting has far less fill. Refinement wins back its digits."""
-    from polyopt.local.normal import normal_matrix  # It loads Numba.
+    from polyopt.sdp.normal import normal_matrix  # It loads Numba.
 
     transpose, pulls = sparse.csr_array(matrix.T), np.zeros(len(target))
     step = np.zeros(matrix.shape[1])

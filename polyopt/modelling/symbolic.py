@@ -122,9 +122,10 @@ def expressions_of(c: Any, place: str) -> list[Any]:
 
 
 def unknowns(expression: Any) -> set[Any]:
-    if expression.has(sp.Sum):
+    special = expression.atoms(sp.Sum, sp.Indexed)
+    if any(isinstance(part, sp.Sum) for part in special):
         expression = expression.doit()
-    indexed = expression.atoms(sp.Indexed)
+    indexed = expression.atoms(sp.Indexed) if special else ()
     return expression.free_symbols - {entry.base.label for entry in indexed}
 
 

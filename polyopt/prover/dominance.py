@@ -22,7 +22,7 @@ from polyopt.prover.sealing import seal
 from polyopt.prover.squares import square
 from polyopt.runtime import warnings_ignored
 
-_SHIFT = 1e-12  # of the diagonal; it makes a form definite that vanishes on one vector
+_SHIFT = 1e-13  # of the largest entry; it outweighs rounding, where a form vanishes on some vector
 _BITS = 52
 
 
@@ -83,8 +83,8 @@ def _scales(i: np.ndarray, j: np.ndarray, entries: np.ndarray, size: int) -> np.
     from scipy.sparse.linalg import spsolve
 
     half = sparse.csc_array((entries, (i, j)), shape=(size, size))
-    diagonal = np.abs(half.diagonal()) + np.abs(entries).max() * _SHIFT
-    matrix = half + half.T + sparse.diags_array(_SHIFT * diagonal)
+    shift = _SHIFT * np.abs(entries).max()
+    matrix = half + half.T + shift * sparse.eye_array(size)
     with warnings_ignored():
-        scales = spsolve(matrix.tocsc(), diagonal, permc_spec="MMD_AT_PLUS_A")
+        scales = spsolve(matrix.tocsc(), np.full(size, shift), permc_spec="MMD_AT_PLUS_A")
     return scales if (scales > 0).all() and np.isfinite(scales).all() else np.ones(size)

@@ -12,14 +12,16 @@ from scipy import sparse
 
 from polyopt.errors import InputError, PolyoptError, TooLargeError
 from polyopt.runtime import Budget
-from polyopt.sdp import adapters
+from polyopt.sdp import adapters, forecast
 from polyopt.sdp.monitor import Iteration, Monitor
 from polyopt.sdp.program import ConicProgram, ConicSolution, ConicStatus
 from polyopt.sdp.quality import conclude
 
 logger = logging.getLogger(__name__)
 
-_NAMES = ("auto", "ipm", "scs", "clarabel", "cvxpy")
+_OWN = ("auto", "ipm", "admm")
+_NAMES = (*_OWN, "scs", "clarabel", "cvxpy")
+_TRIAL = 0.4  # of the interior-point method's time, for which the first-order one is tried
 _POOR_ACCURACY = 1e-5
 
 
@@ -37,7 +39,7 @@ def check_solver_name(name: str) -> None:
 
 def prepare(solver: str = "auto") -> None:
     """Load a solver. Its one-time compilation counts towards no time limit."""
-    if solver in ("auto", "ipm") and (fault := _kernel_fault()) and solver == "ipm":
+    if solver in _OWN and (fault := _kernel_fault()) and solver != "auto":
         raise PolyoptError(f"the solver's kernels do not compile with this Numba: {fault}")
 
 
@@ -54,36 +56,38 @@ def _kernel_fault() -> str:
     return ""
 
 
-def estimate(program: ConicProgram) -> tuple[float, int]:
-    """Predict the seconds and bytes that our own solver needs on one core.
+def has_kernels() -> bool:
+    return not _kernel_fault()
+
+
+def estimate(program: ConicProgram, solver: str = "auto") -> tuple[float, int]:
+    """Predict the seconds and bytes that a solver needs on one core.
 
     The analysis behind the prediction is reused if the same thread solves the program next.
     """
+    check_solver_name(solver)
     _check_program(program)
-    if _kernel_fault():
-        return _clarabel_estimate(program)
-    from polyopt.sdp.ipm.resources import predict
-
-    return predict(program)
+    if solver == "scs":
+        return forecast.scs(program)
+    if solver not in _OWN or _kernel_fault():
+        return forecast.clarabel(program)
+    if solver == "admm" or (solver == "auto" and forecast.suits_first_order(program)):
+        return forecast.first_order(program)
+    return forecast.interior_point(program)
 
 
 def modelled_seconds(program: ConicProgram, found: ConicSolution) -> float:
     """Return what a finished solve should have taken, by its sizes and its iterations alone."""
+    if found.solver in ("admm", "scs"):
+        return found.iterations * forecast.first_order_iteration(program)
     if found.solver != "ipm":
-        return _clarabel_estimate(program)[0]
+        return forecast.clarabel(program).seconds
     if not found.iterations:
         return 0.0
     from polyopt.sdp.ipm.resources import iteration_seconds
     from polyopt.sdp.ipm.structure import structure_of
 
     return found.iterations * iteration_seconds(structure_of(program))
-
-
-def _clarabel_estimate(program: ConicProgram) -> tuple[float, int]:
-    # Clarabel factors a dense matrix of the order of each real block's rows, some 30 times.
-    rows = np.array([cone.rows * (1 + cone.hermitian) for cone in program.semidefinite], float)
-    seconds = 2e-5 * program.matrix.nnz + 1e-5 * (rows**2).sum() + 2e-9 * (rows**3).sum()
-    return float(seconds), int(200 * program.matrix.nnz + 40 * (rows**2).sum())
 
 
 def solve(
@@ -94,12 +98,14 @@ def solve(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     callback: Callable[[Iteration], bool | None] | None = None,
+    memory_limit: float | None = None,
 ) -> ConicSolution:
     """Solve a conic program. Numerical trouble shows in the status and is never raised.
 
-    `solver` is "ipm" (ours), "scs", "clarabel", "cvxpy", "cvxpy:NAME", or "auto": ours, followed by
-    Clarabel if ours stalls at a poor accuracy and the program is small. Ours and Clarabel call
-    `callback` at each iterate, and stop when it returns True.
+    `solver` is "ipm" or "admm" (ours), "scs", "clarabel", "cvxpy", "cvxpy:NAME", or "auto". That is
+    the one of ours that suits the program and `memory_limit`, followed by Clarabel if it stalls at
+    a poor accuracy and the program is small. Ours and Clarabel call `callback` at each iterate, and
+    stop when it returns True.
     """
     check_solver_name(solver)
     _check_program(program)
@@ -113,12 +119,12 @@ def solve(
     ):
         raise InputError(f"max_iterations must be a whole number, not {max_iterations!r}")
 
-    monitor = Monitor(tolerance, Budget(seconds), max_iterations, callback)
+    monitor = Monitor(tolerance, Budget.checked(None, memory_limit), max_iterations, callback)
     found = None
     try:
         prepare(solver)
         solver = "clarabel" if solver == "auto" and _kernel_fault() else solver
-        monitor = replace(monitor, budget=Budget(seconds))
+        monitor = replace(monitor, budget=Budget(seconds, memory_limit))
         found = _solve_with(solver, program, monitor)
         if solver == "auto" and _worth_a_second_try(program, found, monitor):
             logger.info("stalled at accuracy %.1e; trying Clarabel", found.accuracy)
@@ -135,6 +141,18 @@ def solve(
 
 
 def _solve_with(solver: str, program: ConicProgram, monitor: Monitor) -> ConicSolution:
+    if solver in _OWN:
+        from polyopt.sdp.admm.method import solve_admm  # It loads Numba.
+    if solver == "admm" and 0 not in program.matrix.shape:
+        return solve_admm(program, monitor)
+    if solver == "auto" and forecast.suits_first_order(program):
+        seconds, memory = forecast.interior_point(program)
+        has_rival = seconds <= monitor.remaining and memory <= monitor.budget.memory
+        trial = _TRIAL * seconds / forecast.first_order_iteration(program)
+        found = solve_admm(program, monitor, trial if has_rival else math.inf)
+        if found.status != ConicStatus.STALLED or not has_rival:
+            return found
+        logger.info("the first-order method is slow, at accuracy %.1e", found.accuracy)
     if solver in ("auto", "ipm") or 0 in program.matrix.shape:  # the others refuse empty programs
         from polyopt.sdp.ipm.method import solve_ipm
 
@@ -149,7 +167,7 @@ def _solve_with(solver: str, program: ConicProgram, monitor: Monitor) -> ConicSo
 def _worth_a_second_try(program: ConicProgram, found: ConicSolution, monitor: Monitor) -> bool:
     if found.status not in (ConicStatus.STALLED, ConicStatus.FAILED) or 0 in program.matrix.shape:
         return False
-    seconds = _clarabel_estimate(program)[0]
+    seconds = forecast.clarabel(program).seconds
     affordable = seconds < min(monitor.remaining / 2, 0.5 + 3 * found.seconds)
     return affordable and found.accuracy > max(_POOR_ACCURACY, monitor.tolerance)
 

@@ -10,6 +10,7 @@ from polyopt.result import Result
 from polyopt.runtime import Budget, interrupts_held
 from polyopt.search.moments.cliques import building_seconds
 from polyopt.search.moments.ladder import Ladder
+from polyopt.search.moments.whole_order import is_large_and_dense
 from polyopt.search.options import Options
 from polyopt.search.region import Region
 from polyopt.search.schedule import Track, next_turn
@@ -34,7 +35,7 @@ from polyopt.search.verdict import conclude
 # moments, which find all minimizers and give a single identity.
 _HEAD_START = 0.5
 _RANGES_SHARE = 0.5  # of the time, at most, for implied ranges; a relaxation needs the rest
-_SYMMETRIC_SHARE = 0.8  # of the time, at most, for the first relaxation under a group
+_FIRST_SHARE = 0.8  # of the time, at most, for a relaxation that goes before all turns
 
 
 def run(problem: Problem, options: Options, starts: Sequence[np.ndarray], budget: Budget) -> Result:
@@ -62,7 +63,8 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
     lagrangian = LagrangianBound(search)
     quick = [CheckStarts(search, starts), lagrangian, IntervalBound(search)]
     tracks = [_moment_track(search, starts, quick)]
-    if search.options.order is None and search.options.sparsity == "auto":
+    is_real = not any(v.is_complex for v in search.problem.variables)
+    if is_real and search.options.order is None and search.options.sparsity == "auto":
         has_integers = any(v.is_integer for v in search.problem.variables)
         tracks[0].delay = _HEAD_START * has_integers
         tracks.append(Track(LinearTree(search), delay=_HEAD_START * (not has_integers)))
@@ -72,8 +74,10 @@ def explore(search: Search, starts: Sequence[np.ndarray] = ()) -> None:
     if (first := FirstPoint(search, starts)).fits(search.allowance):
         first.take(search.allowance)
     # A relaxation that a group reduces is slow only to build, so slices of time would starve it.
-    if search.options.group and not tracks[0].delay and not search.is_over:
-        tracks[0].steps[0].take(search.allowance.share(_SYMMETRIC_SHARE))
+    # So they would that of a large dense polynomial, whose many terms make the trees hopeless.
+    goes_first = search.options.group or is_large_and_dense(search.problem)
+    if goes_first and not tracks[0].delay and not search.is_over:
+        tracks[0].steps[0].take(search.allowance.share(_FIRST_SHARE))
     while not search.is_over and (turn := next_turn(tracks, search.allowance, search.target)):
         turn.take(search)
 

@@ -7,11 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from polyopt.algebra.permutation import Group
+from polyopt.certificate.expansion import MAX_WIDTH
 from polyopt.errors import InputError, TooLargeError
 from polyopt.problem import Scaling
 from polyopt.problem.program import Problem
 from polyopt.relaxation.plan import Patch, Plan
 from polyopt.relaxation.relaxation import Relaxation
+from polyopt.sdp.forecast import LARGE_BLOCK
 from polyopt.sparsity.groups import find_group, invariant_plan
 from polyopt.sparsity.planner import make_plan
 from polyopt.sparsity.pruning import pruned
@@ -29,6 +31,10 @@ _SMALL = 500
 # Above this many moments in a clique, a relaxation in 1/_WORTHWHILE of the memory is tried first.
 _LARGE = 1500
 _WORTHWHILE = 10
+FULL = 0.3  # of the moments; a problem with more terms than this has no term sparsity
+_BYTES_PER_ENTRY = (
+    800  # of a moment matrix: to build it, solve by the first-order method, and prove
+)
 _LONGEST_BASIS = 50_000
 _LONGEST_FIRST_ORDER = 40
 _MOST_STEPS = 50
@@ -57,6 +63,10 @@ def uniform_patches(structure: Structure, order: int, sparsity: str) -> list[Pat
     # Order 1 on chordal cliques loses nothing, by the theorem on semidefinite completion.
     if sparsity == "auto" and order > 1 and structure.moment_count(dense[0]) <= _SMALL:
         return dense
+    if order > 1 and len(structure.problem.objective.terms) > max(
+        _LARGE, FULL * structure.moment_count(dense[0])
+    ):
+        return dense
     return structure.clique_patches(order)
 
 
@@ -64,9 +74,18 @@ def _bytes(structure: Structure, patches: Sequence[Patch]) -> int:
     return 8 * sum(structure.moment_count(patch) ** 2 for patch in patches)
 
 
+def _basis_size(problem: Problem, patch: Patch) -> int:
+    letters = sum(1 + problem.variables[i].is_complex for i in patch.variables)
+    return math.comb(letters + patch.order, patch.order)
+
+
 def check_size(structure: Structure, patches: Sequence[Patch], memory_limit: float) -> None:
-    """Refuse patches whose Schur complement alone would pass the memory limit."""
+    """Refuse patches that would pass the memory limit with either of our methods."""
     needed = _bytes(structure, patches)
+    if needed > memory_limit and not structure.group:
+        sizes = [_basis_size(structure.problem, patch) for patch in patches]
+        if LARGE_BLOCK <= max(sizes) <= MAX_WIDTH and not structure.symmetry.phase:
+            needed = min(needed, _BYTES_PER_ENTRY * sum(n * n for n in sizes))
     if needed > memory_limit:
         count, (variables, order) = max((structure.moment_count(p), p) for p in patches)
         raise TooLargeError(
@@ -99,8 +118,7 @@ def _term_plans(
     """Take a step for each closure. Skip repeats, and stop at a plan above ``budget`` bytes."""
     problem = structure.problem
     for variables, order in patches:
-        letters = sum(1 + problem.variables[i].is_complex for i in variables)
-        if (count := math.comb(letters + order, order)) > _LONGEST_BASIS:
+        if (count := _basis_size(problem, Patch(variables, order))) > _LONGEST_BASIS:
             raise TooLargeError(
                 f"order {order} on {len(variables)} variables has a basis of {_rough(count)} "
                 "monomials, too many for term sparsity; lower the order or use cliques as well"
@@ -145,7 +163,8 @@ def term_relaxations(
         return
     patches = uniform_patches(structure, order, sparsity)
     if not is_asked:
-        if max(map(structure.moment_count, patches), default=0) <= _LARGE:
+        most = max(map(structure.moment_count, patches), default=0)
+        if most <= _LARGE or (len(patches) == 1 and len(structure.support) > FULL * most):
             return
         memory_limit = min(memory_limit, _bytes(structure, patches) // _WORTHWHILE)
     # Points are read from the moments up to degree 2, so small cliques keep all of those.

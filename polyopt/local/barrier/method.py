@@ -16,9 +16,9 @@ from scipy import sparse
 from polyopt.local.barrier.filter import Filter
 from polyopt.local.barrier.functions import Functions, Values
 from polyopt.local.model import Meter, Model
-from polyopt.local.normal import NormalMatrix, normal_matrix
 from polyopt.local.task import Run, Task
 from polyopt.runtime import Budget
+from polyopt.sdp.normal import NormalMatrix, normal_matrix
 
 _log = logging.getLogger(__name__)
 

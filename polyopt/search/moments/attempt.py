@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 Built = TypeVar("Built")
 
 HAS_MOMENTS = (ConicStatus.SOLVED, ConicStatus.STALLED, ConicStatus.STOPPED)
+OWN_SOLVERS = ("auto", "ipm", "admm")
 NOTHING = Extraction((), False, ())
 WIDENING = 1e-9  # enough for an interior point, and a tenth of the solver's usual tolerance
 _TOLERANCE = 1e-8  # points are read from the moments, to about its square root
@@ -94,8 +95,8 @@ def solve_within(
     program: sdp.ConicProgram, solver: str, budget: Budget, tolerance: float = _TOLERANCE
 ) -> sdp.ConicSolution:
     """Solve a worker's program. Raises `OutOfTime` at once if it is far too large."""
-    if solver in ("auto", "ipm"):
-        seconds, memory = budget.enforce(sdp.estimate, program)
+    if solver in OWN_SOLVERS:
+        seconds, memory = budget.enforce(sdp.estimate, program, solver)
         if memory > budget.memory:
             raise TooLargeError(f"a relaxation needs {memory / 1e9:.0f} GB")
         if seconds > HOPELESS * budget.remaining:
@@ -108,7 +109,8 @@ def solve_within(
 
 def excess(search: Search, relaxation: Relaxation, budget: Budget) -> tuple[float, float]:
     """Return the predicted time and memory of a solve, as multiples of what the budget has left."""
-    seconds, memory = budget.enforce(sdp.estimate, relaxation.program)
+    solver = search.options.solver if search.options.solver in (*OWN_SOLVERS, "scs") else "ipm"
+    seconds, memory = budget.enforce(sdp.estimate, relaxation.program, solver)
     return seconds / max(budget.remaining, 1e-3), memory / max(budget.memory, 1.0)
 
 
@@ -185,6 +187,7 @@ def _solve(
             tolerance=tolerance,
             time_limit=own.time_limit,
             callback=watch,
+            memory_limit=budget.memory,
         )
     is_whole = conic.solver == "ipm" and conic.iterations and conic.status != ConicStatus.STOPPED
     if is_whole and conic.seconds > _TELLING_SOLVE and search.options.order is None:

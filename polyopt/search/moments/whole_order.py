@@ -12,8 +12,10 @@ from polyopt.relaxation.plan import Patch
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget, OutOfTime
 from polyopt.sdp import ConicStatus
+from polyopt.sdp.forecast import LARGE_BLOCK
 from polyopt.search.moments.attempt import (
     HOPELESS,
+    OWN_SOLVERS,
     WIDENING,
     Outcome,
     attempt,
@@ -28,6 +30,7 @@ from polyopt.search.moments.points import find_points
 from polyopt.search.state import Search
 from polyopt.search.step import NeedsTime
 from polyopt.sparsity.choice import (
+    FULL,
     TERM_SPARSITIES,
     check_size,
     reduced,
@@ -69,8 +72,12 @@ def _solve_order(search: Search, order: int, budget: Budget, patches: Sequence[P
         if outcome is not None and not fits(search, relaxation, budget):
             time, memory = excess(search, relaxation, search.allowance)
             raise NeedsTime(time * search.allowance.remaining if memory <= 1 else math.inf, 0.0)
-        # The prediction is for our own solver.
-        if search.options.solver in ("auto", "ipm") and math.isfinite(budget.remaining):
+        if (memory := excess(search, relaxation, budget)[1]) > HOPELESS:
+            raise TooLargeError(
+                f"order {order} would take {memory * budget.memory / 1e9:.3g} GB of memory, above "
+                f"the limit of {budget.memory / 1e9:.3g} GB; lower the order or use sparsity"
+            )
+        if search.options.solver in OWN_SOLVERS and math.isfinite(budget.remaining):
             is_last_chance = budget.remaining * HOPELESS > search.allowance.remaining
             ratio = excess(search, relaxation, budget)[0]
             if order > 1 and region.is_bounded and not is_last_chance:
@@ -174,7 +181,8 @@ def _structure(search: Search) -> Structure:
     # A point from a blind start says nothing of the scales, until a relaxation has had its say.
     best = search.incumbent.best if "solve" in search.timings else None
     structure = search.region.structure(None if best is None else best.point)
-    if _is_literal(search):
+    # Beside a ball, the ranges that it implies would only slow the first-order method down.
+    if _is_literal(search) or (is_large_and_dense(search.problem) and _has_ball(search.problem)):
         structure = Structure(search.problem, structure.scaling)
     return structure.under(search.options.group)
 
@@ -205,6 +213,15 @@ def predicted_seconds(search: Search, order: int) -> float:
     has_equalities = not structure.symmetry.phase and bool(structure.problem.equalities)
     saving = (1 + bool(structure.symmetry.signs)) * (1 + has_equalities)
     return sum(effort(count / saving) for count in counts)
+
+
+def is_large_and_dense(problem: Problem) -> bool:
+    """Whether the least order, above 1, is one large block on which the cost has most moments."""
+    count, order = len(problem.variables), problem.least_order
+    if order == 1 or any(v.is_integer or v.is_complex for v in problem.variables):
+        return False
+    is_full = len(problem.objective.terms) > FULL * math.comb(count + 2 * order, count)
+    return is_full and math.comb(count + order, count) >= LARGE_BLOCK
 
 
 def _has_ball(problem: Problem) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from polyopt.runtime import Budget
 from polyopt.search.moments.cliques import building_seconds
 from polyopt.search.moments.ladder import CHEAP, Ladder
+from polyopt.search.moments.whole_order import is_large_and_dense
 from polyopt.search.state import Search
 from polyopt.search.step import NEVER, Step
 
@@ -71,6 +72,7 @@ class FirstPoint(_FromStarts):
         """Whether the moments come first in any case. A start read from them is far better."""
         variables = self.search.problem.variables
         is_alone = self.search.options.order is not None or any(v.is_complex for v in variables)
+        is_alone = is_alone or is_large_and_dense(self.search.problem)
         return is_alone and not any(v.is_integer for v in variables)
 
     def run(self, budget: Budget) -> None:
@@ -78,9 +80,8 @@ class FirstPoint(_FromStarts):
         self.retire()
         search.report("looking for a point")
         relaxing = building_seconds(search.problem)
-        if self._can_wait and _RELAXATIONS * relaxing < min(
-            _SHORT_WAIT * budget.remaining, _LONGEST_WAIT
-        ):
+        wait = min(_SHORT_WAIT * budget.remaining, _LONGEST_WAIT)
+        if self._can_wait and _RELAXATIONS * relaxing < wait:
             return
         if relaxing < budget.remaining:
             fair = max(CHEAP, _RELAXATIONS * relaxing)

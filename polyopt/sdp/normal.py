@@ -1,4 +1,4 @@
-"""Large sparse matrices ``H + J^T W J``, on the factorization of `polyopt.sdp`."""
+"""Large sparse matrices ``H + J^T W J``, on the interior-point method's factorization."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from scipy import sparse
 from polyopt.sdp.ipm.factor import locate
 from polyopt.sdp.ipm.forest import Factor
 from polyopt.sdp.ipm.native import at, kernel
-from polyopt.sdp.ipm.symbolic import analyse, incidence
+from polyopt.sdp.ipm.symbolic import Supernodes, analyse, incidence
 from polyopt.sdp.ipm.team import assembled
 
 Triangle = tuple[np.ndarray, np.ndarray]
@@ -44,24 +44,31 @@ def _add_squares(
                 column[targets[i]] += factor * entries[i]
 
 
-@contextmanager
-def normal_matrix(
-    pattern: sparse.csr_array, triangle: Triangle = _NO_ENTRIES
-) -> Iterator["NormalMatrix"]:
-    """Prepare for the pattern of J, and the rows and columns of one triangle of H."""
+def analysed(pattern: sparse.csr_array, triangle: Triangle = _NO_ENTRIES) -> Supernodes:
+    """Order the unknowns for the pattern of J, and the rows and columns of one triangle of H."""
     pair, width = np.tile(np.arange(len(triangle[0])), 2), pattern.shape[1]
     pairs = incidence(pair, np.concatenate(triangle), (len(triangle[0]), width))
     long = pattern[np.diff(pattern.indptr) > 1]
     elements = sparse.vstack([pairs, incidence(*long.tocoo().coords, long.shape)], format="csr")
-    nodes = analyse(elements, long.shape[0], sparse.csr_array((0, width)))
+    return analyse(elements, long.shape[0], sparse.csr_array((0, width)))
+
+
+@contextmanager
+def normal_matrix(
+    pattern: sparse.csr_array, triangle: Triangle = _NO_ENTRIES
+) -> Iterator["NormalMatrix"]:
+    """Prepare a matrix, with a team of threads if it is large."""
+    nodes = analysed(pattern, triangle)
     with assembled(False, float(nodes.seconds.sum())) as team:
-        yield NormalMatrix(pattern, triangle, Factor(nodes, team))
+        yield NormalMatrix(pattern, Factor(nodes, team), triangle)
 
 
 class NormalMatrix:
     """``seconds`` is what one factorization should take."""
 
-    def __init__(self, pattern: sparse.csr_array, triangle: Triangle, factor: Factor) -> None:
+    def __init__(
+        self, pattern: sparse.csr_array, factor: Factor, triangle: Triangle = _NO_ENTRIES
+    ) -> None:
         self._factor, nodes = factor, factor.nodes
         self._places = nodes.places(*triangle)
         # Rows are sorted by the thread and the place of their first entry, which spares the cache.

@@ -1,0 +1,1 @@
+"""A first-order method, for large blocks with many moments."""
