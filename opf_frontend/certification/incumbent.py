@@ -62,6 +62,7 @@ def incumbent_of(model: Formulation, answer: polyopt.Result) -> Incumbent | None
     return priced(model, best, point, answer.multipliers) if answer.multipliers else best
 
 
+@without_collection()
 def priced(
     model: Formulation, best: Incumbent, point: np.ndarray, multipliers: Mapping[str, float]
 ) -> Incumbent:

@@ -86,5 +86,5 @@ def _scales(i: np.ndarray, j: np.ndarray, entries: np.ndarray, size: int) -> np.
     shift = _SHIFT * np.abs(entries).max()
     matrix = half + half.T + shift * sparse.eye_array(size)
     with warnings_ignored():
-        scales = spsolve(matrix.tocsc(), np.full(size, shift), permc_spec="MMD_AT_PLUS_A")
+        scales = spsolve(matrix.tocsc(), np.full(size, shift))
     return scales if (scales > 0).all() and np.isfinite(scales).all() else np.ones(size)

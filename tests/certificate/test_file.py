@@ -176,4 +176,4 @@ def test_the_verifier_loads_no_solver():
     assert {"numpy", "scipy", "sympy", "cvxpy", "scs", "clarabel", "numba"}.isdisjoint(output)
     packages = {name.split(".")[1] for name in output if name.startswith("polyopt.")}
     packages -= {"modelling", "moved", "files"}  # the public class, which opens the file
-    assert packages == {"algebra", "certificate", "errors", "problem"}
+    assert packages == {"algebra", "certificate", "collection", "errors", "problem"}

@@ -118,7 +118,9 @@ class _Method:
             is_tight = point.worst < _FEASIBLE and products.sum() <= 2 * gap
             nearly = nearly + 1 if is_tight and dual < _NEARLY_STATIONARY else 0
             is_exact = (np.abs(point.misses) < _FEASIBLE * self._functions.scales[self._side]).all()
-            if nearly > _NEARLY_STEPS or (nearly and is_exact and dual < _STATIONARY):
+            if nearly > 3 * _NEARLY_STEPS or (
+                is_exact and nearly > _NEARLY_STEPS * (dual > _STATIONARY)
+            ):
                 return True
             error = max(dual, point.worst, np.abs(products - self._mu).max(initial=0))
             least = gap / max(1, self._count)

@@ -22,6 +22,7 @@ _RELAXATION = 1.6
 _FIRST_PENALTY, _BALANCE = 0.1, 0.06  # the penalty aims at this multiple of |z| / |s|
 _FIRST_REVIEW, _SAME_PENALTY = 10, 1.6  # it is reviewed at doubling intervals
 _LOSS = 10.0  # times the tolerance, for what the dual residual costs a proof
+_ROUGH = 1e-5  # the relative residual down to which single precision serves
 _PATIENCE = 40  # iterations before the pace of convergence is first judged
 _THREADED = 300  # the size of a block from which the threads of BLAS gain
 
@@ -47,8 +48,9 @@ class _Run:
         limit = _ITERATIONS if monitor.max_iterations is None else monitor.max_iterations
         cost, constant = self._program.cost / self._unit, equations.constant
         equations.factorize()
+        is_rough = monitor.tolerance < _ROUGH / 100
         while True:
-            began, s = monitor.elapsed, self._nearest(self._v)
+            began, s = monitor.elapsed, self._nearest(self._v, is_rough)
             z = self._penalty * (s - self._v)
             dual = z @ equations.matrix - cost
             y = equations.solve((s - constant) @ equations.matrix + dual / self._penalty)
@@ -62,6 +64,7 @@ class _Run:
             if not math.isfinite(norm := _norm(primal)) or self._needed() > patience:
                 return ConicStatus.STALLED
             self.iterations += 1
+            is_rough = is_rough and norm > _ROUGH * _norm(self._v)
             if self.iterations >= review:
                 review, wanted = 2 * review, _BALANCE * _norm(z) / max(_norm(s), 1e-300)
                 if 0 < wanted < 1e6 and abs(math.log(wanted / self._penalty, _SAME_PENALTY)) > 1:

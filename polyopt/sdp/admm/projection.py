@@ -20,12 +20,13 @@ class _Block:
         self._weight = np.where(np.eye(cone.size, dtype=bool), 1.0, np.sqrt(2.0))[self._upper]
         self._matrix = np.zeros((cone.size, cone.size))
 
-    def nearest(self, rows: np.ndarray) -> np.ndarray:
+    def nearest(self, rows: np.ndarray, is_rough: bool) -> np.ndarray:
         cone, matrix = self._cone, self._matrix
         if cone.hermitian:
             matrix = cone.unpack(rows).conj()
         else:
             matrix[self._upper] = rows / self._weight
+            matrix = matrix.astype(np.float32) if is_rough else matrix
         part = {"subset_by_value": (0, np.inf)} if self._rank <= _FEW * cone.size else {}
         values, vectors = linalg.eigh(
             matrix.T, overwrite_a=True, check_finite=False, driver="evr" if part else "evd", **part
@@ -55,12 +56,13 @@ class Projection:
             start += _rows(cone)
         self._small = [(c, np.add.outer(at, np.arange(_rows(c)))) for c, at in starts.items()]
 
-    def __call__(self, v: np.ndarray) -> np.ndarray:
+    def __call__(self, v: np.ndarray, is_rough: bool = False) -> np.ndarray:
+        """If it ``is_rough``, large real blocks are decomposed in single precision."""
         s = v.copy()
         s[: self._zero] = 0.0
         s[self._signed] = np.maximum(v[self._signed], 0.0)
         for block in self._large:
-            s[block.rows] = block.nearest(v[block.rows])
+            s[block.rows] = block.nearest(v[block.rows], is_rough)
         for cone, rows in self._small:
             is_block = isinstance(cone, SemidefiniteCone)
             s[rows] = _nearest_blocks(cone, v[rows]) if is_block else _nearest_cones(v[rows])  # type: ignore[arg-type]

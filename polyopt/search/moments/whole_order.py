@@ -45,6 +45,7 @@ _POOR_ACCURACY = 1e-6  # the default gap; a solve that is worse is worth repeati
 _BUILDING_SHARE = 0.4  # of the time; a relaxation that takes longer to build cannot be proven
 _EASY = 0.4  # of the predicted iterations; a higher order on a box seldom takes more
 _REPEAT = 3  # times the length of a solve, for building and solving it again
+_LITTLE_MEMORY = 1e8  # bytes; the libraries alone take more
 _BYTES_PER_ENTRY = 8  # of the Schur complement
 
 
@@ -72,9 +73,10 @@ def _solve_order(search: Search, order: int, budget: Budget, patches: Sequence[P
         if outcome is not None and not fits(search, relaxation, budget):
             time, memory = excess(search, relaxation, search.allowance)
             raise NeedsTime(time * search.allowance.remaining if memory <= 1 else math.inf, 0.0)
-        if (memory := excess(search, relaxation, budget)[1]) > HOPELESS:
+        memory = excess(search, relaxation, budget)[1] * budget.memory
+        if memory > max(budget.memory, _LITTLE_MEMORY):
             raise TooLargeError(
-                f"order {order} would take {memory * budget.memory / 1e9:.3g} GB of memory, above "
+                f"order {order} would take {memory / 1e9:.3g} GB of memory, above "
                 f"the limit of {budget.memory / 1e9:.3g} GB; lower the order or use sparsity"
             )
         if search.options.solver in OWN_SOLVERS and math.isfinite(budget.remaining):
@@ -114,13 +116,23 @@ def _solve_order(search: Search, order: int, budget: Budget, patches: Sequence[P
         whole,
         f"order {order}" + ", on small cliques" * bool(patches),
         budget,
-        round_tolerance(search) if patches else None,
+        _tolerance(search, patches),
     )
     if patches:
         return outcome
     with suppress(OutOfTime):
         return _recentred(search, outcome, _for_repeat(search, outcome, budget))
     return outcome
+
+
+def _tolerance(search: Search, patches: Sequence[Patch]) -> float | None:
+    """Ask for fewer digits than usual where they are dear, and the gap does not need them."""
+    if patches:
+        return round_tolerance(search)
+    is_first_order = search.options.solver in ("auto", "admm") and is_large_and_dense(
+        search.problem
+    )
+    return search.solver_tolerance if is_first_order else None
 
 
 def _for_repeat(search: Search, outcome: Outcome, budget: Budget) -> Budget:
