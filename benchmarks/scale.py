@@ -146,9 +146,8 @@ def main() -> None:
             list(pool.map(finish, [case for case in chosen if case not in rows]))
         print("\n".join(table_line(case, rows[case]) for case in chosen), flush=True)
     gaps = [row.get("gap") for case, row in rows.items() if case[0] == "network"]
-    print(
-        f"\nOf {len(gaps)} networks, {sum(g is not None and g <= 0.01 for g in gaps)} are within 1%."
-    )
+    within = sum(gap is not None and gap <= 0.01 for gap in gaps)
+    print(f"\nOf {len(gaps)} networks, {within} are within 1%.")
 
 
 if __name__ == "__main__":

@@ -64,8 +64,11 @@ class LocalSolver:
         model = self.model
         with np.errstate(all="ignore"):
             loose = ~self._descent.tight(model.coordinates(point))
-        rows = {"inequality": model.inequalities, "cone": model.cone_squares}
-        return [Fact(kind, k) for kind in rows for k in np.flatnonzero(loose[rows[kind]]).tolist()]  # type: ignore[arg-type]
+        inequalities, cones = (
+            np.flatnonzero(loose[rows]).tolist()
+            for rows in (model.inequalities, model.cone_squares)
+        )
+        return [*(Fact("inequality", k) for k in inequalities), *(Fact("cone", k) for k in cones)]
 
     def polish(
         self, start: Any, *, time_limit: float | None = None, budget: Budget | None = None

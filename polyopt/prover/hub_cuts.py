@@ -37,7 +37,9 @@ def _is_plain(problem: Problem, ranged: Ranged, side: Side) -> bool:
 
 def range_lemmas(problem: Problem, spokes: Iterable[Spoke]) -> tuple[list[Proof], Ends]:
     """Bound the forms whose constraints also hold real variables. These lemmas go first."""
-    expander, lemmas, ends = Expander(problem, Scaling()), [], {}
+    expander = Expander(problem, Scaling())
+    lemmas: list[Proof] = []
+    ends: Ends = {}
     for ranged in (r for s in spokes if not isinstance(s.limit, int) for r in s.limit):
         for side, direction in ((ranged.below, 1), (ranged.above, -1)):
             if _is_plain(problem, ranged, side):

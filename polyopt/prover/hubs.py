@@ -10,8 +10,15 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
-from polyopt.algebra.monomial import charge, hermitian_pair, is_complex_letter, variable_of
+from polyopt.algebra.monomial import (
+    Monomial,
+    charge,
+    hermitian_pair,
+    is_complex_letter,
+    variable_of,
+)
 from polyopt.algebra.polynomial import Polynomial
+from polyopt.algebra.scalar import Scalar
 from polyopt.problem import Variable
 from polyopt.problem.program import Problem
 
@@ -77,7 +84,7 @@ def _is_ringed(variable: Variable) -> bool:
 
 def _hermitian_part(polynomial: Polynomial) -> Polynomial | None:
     """Return the terms ``z_i * conj(z_j)``, if all others are constant, or real and linear."""
-    terms = {}
+    terms: dict[Monomial, Scalar] = {}
     for m, c in polynomial.terms.items():
         if len(m) == 2 and is_complex_letter(m[0] & m[1]) and not charge(m):
             terms[m] = c

@@ -48,8 +48,10 @@ def _kernel_fault() -> str:
     """Load our own solver, or say why not. It leans on private parts of Numba and llvmlite."""
     try:
         from polyopt.sdp.ipm.method import load_kernels
+        from polyopt.sdp.normal import load_kernel
 
         load_kernels()
+        load_kernel()
     except Exception as error:
         logger.warning("polyopt: using Clarabel, as the own solver does not compile: %r", error)
         return repr(error)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray
 from scipy import sparse
 
+from polyopt.runtime.kernels import kernel_group
 from polyopt.sdp.ipm.factor import locate
 from polyopt.sdp.ipm.forest import Factor
 from polyopt.sdp.ipm.native import at, kernel
@@ -49,7 +50,8 @@ def analysed(pattern: sparse.csr_array, triangle: Triangle = _NO_ENTRIES) -> Sup
     pair, width = np.tile(np.arange(len(triangle[0])), 2), pattern.shape[1]
     pairs = incidence(pair, np.concatenate(triangle), (len(triangle[0]), width))
     long = pattern[np.diff(pattern.indptr) > 1]
-    elements = sparse.vstack([pairs, incidence(*long.tocoo().coords, long.shape)], format="csr")
+    cells = long.tocoo()
+    elements = sparse.vstack([pairs, incidence(cells.row, cells.col, long.shape)], format="csr")
     return analyse(elements, long.shape[0], sparse.csr_array((0, width)))
 
 
@@ -104,3 +106,10 @@ class NormalMatrix:
         factor.team.map(self._assemble, range(len(factor.parts)))
         factor.gather()
         return factor.factorize(strict)
+
+
+@kernel_group
+def load_kernel() -> None:
+    with normal_matrix(pattern := sparse.eye_array(1, format="csr")) as normal:
+        normal.load(pattern.data, pattern.data)
+        normal.factorize(0.0)

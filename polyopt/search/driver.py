@@ -44,6 +44,7 @@ def run(problem: Problem, options: Options, starts: Sequence[np.ndarray], budget
     try:
         explore(search, starts)
         mark_runaway(search)
+        search.incumbent.complete()
     except KeyboardInterrupt:
         interrupted = True
     with interrupts_held() as waiting:

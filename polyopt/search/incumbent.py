@@ -11,6 +11,7 @@ from polyopt.local import Candidate, LocalSolver, distinct
 from polyopt.problem.program import Problem
 from polyopt.runtime import Budget
 from polyopt.search.domain import vetted_inside
+from polyopt.search.vetting import is_affordable, with_late_witness
 
 if TYPE_CHECKING:
     from polyopt.local.exploration import Explorer
@@ -39,6 +40,7 @@ class Incumbent:
         self.doubtful_cost = math.inf  # the least that a point promised and did not keep
         self._letdowns, self._passed_over = [0, 0], [0, 0]
         self.fruitful: set[bytes] = set()  # starts that have led to a local minimum
+        self._is_owed = False  # a witness, for which there was no time
         self._vetted: set[bytes] = set()
 
     @property
@@ -125,6 +127,7 @@ class Incumbent:
             return
         self._vetted.add(key)
         budget = self._budget.with_grace(_GRACE)
+        self._is_owed = not (self.local.problem.is_lifted or is_affordable(self.local, budget))
         kept = vetted_inside(self.local, candidate, self._gap, budget, self.best)
         self.vetting_seconds += budget.elapsed
         if kept is None or kept.cost > candidate.cost + self._gap * max(1.0, abs(kept.cost)):
@@ -134,6 +137,13 @@ class Incumbent:
         if kept.point is candidate.point or self._accepts(kept):
             others = [c for c in self.ties if len(distinct([c, kept])) == 2]
             self.ties = _tying([*others, kept])
+
+    def complete(self) -> None:
+        """Spend what time is left on a witness that had to wait for the bound."""
+        if self._is_owed and self.ties and self.ties[0].witness is None:
+            began = self._budget.elapsed
+            self.ties[0] = with_late_witness(self.local, self.ties[0], self._gap, self._budget)
+            self.vetting_seconds += self._budget.elapsed - began
 
     def _accepts(self, candidate: Candidate) -> bool:
         return self._accept is None or bool(self._accept(candidate.point))

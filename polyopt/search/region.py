@@ -38,8 +38,8 @@ class Region:
     ``retired`` lists the inequalities that later ones imply. They keep their numbers, since
     certificates refer to them, but relaxations leave them out. The cutoff is among them, as
     it cannot raise a bound on the cost. ``cuts`` lists the inequalities that are sector cuts,
-    and ``hub_cuts`` gives the hub of each that is such a cut. Relaxations also leave out the ``idle``
-    limits, to save time.
+    and ``hub_cuts`` gives the hub of each that is such a cut. Relaxations also leave out the
+    ``idle`` limits, to save time.
     """
 
     problem: Problem

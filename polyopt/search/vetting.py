@@ -45,7 +45,7 @@ def vetted(
     ``known`` is a point that was vetted before, whose witness may serve again.
     """
     with np.errstate(all="ignore"):
-        local.model.meter.seconds += _seconds(local) * (1 if _is_affordable(local, budget) else 0.1)
+        local.model.meter.seconds += _seconds(local) * (1 if is_affordable(local, budget) else 0.1)
         candidate = _tidied(local, candidate)
         allowance = min(max(_SHARE_OF_GAP * gap, _FINEST), _COARSEST)
         witness = None if known is None else known.witness
@@ -74,11 +74,23 @@ def vetted(
     return min(kept, key=lambda c: c.cost - bonus * (c.witness is not None), default=None)
 
 
+def with_late_witness(
+    local: LocalSolver, candidate: Candidate, gap: float, budget: Budget
+) -> Candidate:
+    """Add the witness that there was no time for, if there is now."""
+    if _seconds(local) > budget.remaining:
+        return candidate
+    with np.errstate(all="ignore"):
+        witness = _witness(local, candidate, _COARSEST, budget, is_last=True)
+        fits = witness is not None and _fits(local, candidate, witness, max(gap / 2, _FINEST))
+    return replace(candidate, witness=witness) if fits else candidate
+
+
 def _seconds(local: LocalSolver) -> float:
     return _SECONDS + _TERM_SECONDS * local.model.map.coefficients.nnz
 
 
-def _is_affordable(local: LocalSolver, budget: Budget) -> bool:
+def is_affordable(local: LocalSolver, budget: Budget) -> bool:
     """Whether a witness leaves enough of the time for a bound."""
     return _seconds(local) <= max(_WITNESS_SHARE * budget.seconds, _WITNESS_SECONDS)
 
@@ -122,10 +134,14 @@ def _moved(local: LocalSolver, candidate: Candidate, point: np.ndarray) -> Candi
 
 
 def _witness(
-    local: LocalSolver, candidate: Candidate, allowance: float, budget: Budget
+    local: LocalSolver,
+    candidate: Candidate,
+    allowance: float,
+    budget: Budget,
+    is_last: bool = False,
 ) -> Witness | None:
     problem, point = local.problem, candidate.point
-    if not _is_affordable(local, budget):
+    if not (is_last or is_affordable(local, budget)):
         return None
     try:
         return budget.enforce(

@@ -86,8 +86,8 @@ class Structure:
         """Return the same structure, reduced by a group that fixes the cost."""
         if not group:
             return self
-        parts = {"retired": self.retired, "derived": self.derived, "idle": self._idle}
-        return Structure(self.problem, self.scaling, group=group, **parts)  # type: ignore[arg-type]
+        left_out = self.derived, self._idle
+        return Structure(self.problem, self.scaling, True, self.retired, True, group, *left_out)
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:

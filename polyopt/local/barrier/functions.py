@@ -12,7 +12,7 @@ from scipy import sparse
 from polyopt.local.model import Model
 from polyopt.local.task import Task, row_weights
 
-_LARGEST_COST = 30.0
+_LARGEST_COST = 10.0
 _SMOOTHING = 0.5  # of a cone's radius; it joins the components, and so rounds off the tip
 
 

@@ -22,7 +22,6 @@ from polyopt.sdp.normal import NormalMatrix, normal_matrix
 
 _log = logging.getLogger(__name__)
 
-_COST = 30.0  # its weight; thousands of barrier terms would outweigh it otherwise
 _LARGEST_BARRIER, _LARGEST_PUSH = 10.0, 0.5  # for a start that is far from feasible
 _LOOSE = 10.0  # the first slack of a side that is violated, over its violation
 _NEAR = 1000.0  # times the barrier parameter; it falls once the errors are below this
@@ -31,15 +30,27 @@ _FULL, _FAST_DECREASE = 0.8, 0.05
 _BOUNDARY = 0.99  # the share of the way there that a step may go
 _CORRECTORS, _ENOUGH, _AIM, _LOW = 2, 0.7, 1.5, 0.1
 _GIVE, _LEAST_GIVE = 1e-2, 1e-7  # of a constraint, for a unit of its multiplier
-# Multipliers mean nothing, and would only make the Hessian indefinite, until the violation has
-# fallen to this part of the first, or each constraint's is below the second figure.
-_TRUSTED, _SMALL_VIOLATION = 0.01, 0.1
+_SMALL_VIOLATION = 0.1  # of each constraint; below this the multipliers are trusted in any case
 _FEASIBLE, _STATIONARY, _NEARLY_STATIONARY, _GAP = 1e-9, 1e-7, 1e-4, 2e-9
 _STEPS, _NEARLY_STEPS, _HALVINGS, _FAILURES = 250, 3, 12, 5
 _CRAWL, _CRAWLING_STEPS = 2e-3, 15  # so many steps this short end the run
 _REFINEMENTS, _REFINED, _DEPENDENT = 8, 0.03, 1e-6
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e15
 _ENTRY_SECONDS = 8e-8  # of an iteration, for each entry of the Jacobian, as measured
+
+
+class _Manner(NamedTuple):
+    """``cost`` is the cost's weight, which thousands of barrier terms would outweigh otherwise.
+
+    Multipliers mean nothing, and would only make the Hessian indefinite, until the violation has
+    fallen to the part ``trusted`` of the first.
+    """
+
+    cost: float
+    trusted: float
+
+
+_MANNERS = _Manner(30.0, 0.01), _Manner(3.0, 0.1)  # the second is tried where the first fails
 
 
 class _Point(NamedTuple):
@@ -67,9 +78,15 @@ class _Method:
     """A *side* is one end of a quantity's range. Equalities are sides without a slack."""
 
     def __init__(
-        self, functions: Functions, system: NormalMatrix, barrier: float, meter: Meter
+        self,
+        functions: Functions,
+        system: NormalMatrix,
+        barrier: float,
+        manner: _Manner,
+        meter: Meter,
     ) -> None:
         self._functions, self._system, self._meter = functions, system, meter
+        self._cost = manner.cost
         low, high, width = functions.low, functions.high, len(functions.start)
         lower, upper = (np.flatnonzero(np.isfinite(ends) & (low < high)) for ends in (low, high))
         equal = np.flatnonzero(low == high)
@@ -84,8 +101,8 @@ class _Method:
         lacking = -self._at(u, np.zeros(self._count)).misses[: self._count]
         self.point = self._at(u, np.maximum(_LOOSE * lacking, margin[self._side[: self._count]]))
         self._z = np.concatenate([self._mu / self.point.slacks, np.zeros(len(equal))])
-        self._first_violation = self.point.violation
-        self._filter, self._shift, self.steps = Filter(self._first_violation), 0.0, 0
+        self._trusted, self._is_far = manner.trusted * self.point.violation, True
+        self._filter, self._shift, self.steps = Filter(self.point.violation), 0.0, 0
 
     def _at(self, u: np.ndarray, slacks: np.ndarray) -> _Point:
         values = self._functions.values(u)
@@ -98,11 +115,13 @@ class _Method:
         """Return the weight of each row of the Jacobian in the Lagrangian."""
         rows = self._functions.pattern.shape[0]
         weights = np.bincount(self._side, -self._sign * self._z, rows).astype(float)
-        weights[0] = _COST
+        weights[0] = self._cost
         return weights
 
     def _merit(self, point: _Point) -> float:
-        return float(_COST * point.values.quantities[0] - self._mu * np.log(point.slacks).sum())
+        return float(
+            self._cost * point.values.quantities[0] - self._mu * np.log(point.slacks).sum()
+        )
 
     def run(self, most_steps: int, budget: Budget) -> bool:
         nearly, crawling, length = 0, 0, 0.0
@@ -112,9 +131,9 @@ class _Method:
             self._meter.seconds += _ENTRY_SECONDS * jacobian.nnz
             sizes = sparse.csr_array((np.abs(jacobian.data), jacobian.indices, jacobian.indptr))
             self._gradient, terms = weights @ jacobian, np.abs(weights) @ sizes
-            dual = float((np.abs(self._gradient) / (_COST + 1e-3 * terms)).max())
+            dual = float((np.abs(self._gradient) / (self._cost + 1e-3 * terms)).max())
             products = point.slacks * self._z[: self._count]
-            gap = _GAP * _COST * max(1.0, abs(point.values.quantities[0]))
+            gap = _GAP * self._cost * max(1.0, abs(point.values.quantities[0]))
             is_tight = point.worst < _FEASIBLE and products.sum() <= 2 * gap
             nearly = nearly + 1 if is_tight and dual < _NEARLY_STATIONARY else 0
             is_exact = (np.abs(point.misses) < _FEASIBLE * self._functions.scales[self._side]).all()
@@ -140,7 +159,8 @@ class _Method:
         """Factor the Newton matrix, shifted by as much as makes it definite."""
         point, count = self.point, self._count
         hessian, squares = self._functions.curvature(point.u, point.values, weights)
-        if point.violation > _TRUSTED * self._first_violation and point.worst > _SMALL_VIOLATION:
+        self._is_far &= point.violation > self._trusted and point.worst > _SMALL_VIOLATION
+        if self._is_far:
             hessian[:] = 0.0
         give = np.full(len(self._z), max(_GIVE * min(self._mu, 1.0) ** 2, _LEAST_GIVE))
         give[:count] = point.slacks / self._z[:count] + _LEAST_GIVE
@@ -218,7 +238,7 @@ class _Method:
         """Move as far as the filter allows. Return the lesser of the primal and dual lengths."""
         point, count = self.point, self._count
         direction, targets = self._centred()
-        slope = _COST * (self._jacobian[[0]] @ direction.u)[0]
+        slope = self._cost * (self._jacobian[[0]] @ direction.u)[0]
         slope -= self._mu * (direction.slacks / point.slacks).sum()
         here = point.violation, self._merit(point)
 
@@ -238,6 +258,7 @@ class _Method:
             length /= 2
         else:
             self._filter.failures += 1
+            self._is_far = False  # The cost's curvature may be what is missing.
             self._filter.clear()
         dual_length = self._longest(self._z[:count], direction.multipliers[:count])
         self._z[count:] += length * direction.multipliers[count:]
@@ -252,8 +273,11 @@ def run_barrier(model: Model, task: Task, x: np.ndarray, barrier: float, budget:
     functions = Functions(model, task, x)
     # The cost's gradient, which may be long, is never squared.
     with normal_matrix(functions.pattern[1:], functions.triangle) as system:
-        method = _Method(functions, system, barrier, model.meter)
-        converged = method.run(min(task.most_steps, _STEPS), budget)
+        for manner in _MANNERS:
+            method = _Method(functions, system, barrier, manner, model.meter)
+            converged = method.run(min(task.most_steps, _STEPS), budget)
+            if converged or budget.is_spent:
+                break
     _log.debug("Barrier method: converged is %s after %d steps", converged, method.steps)
     multipliers = functions.multipliers(method.point.values, method.weights())
     return Run(functions.coordinates(method.point.u), multipliers, converged)

@@ -48,7 +48,8 @@ class Projection:
         self._signed = slice(program.zero, start)
         starts: dict[int | SemidefiniteCone, list[int]] = defaultdict(list)
         self._large = []
-        for cone in (*program.second_order, *program.semidefinite):
+        cones: list[int | SemidefiniteCone] = [*program.second_order, *program.semidefinite]
+        for cone in cones:
             if isinstance(cone, SemidefiniteCone) and cone.size >= _ALONE:
                 self._large.append(_Block(cone, start))
             else:
@@ -64,8 +65,10 @@ class Projection:
         for block in self._large:
             s[block.rows] = block.nearest(v[block.rows], is_rough)
         for cone, rows in self._small:
-            is_block = isinstance(cone, SemidefiniteCone)
-            s[rows] = _nearest_blocks(cone, v[rows]) if is_block else _nearest_cones(v[rows])  # type: ignore[arg-type]
+            if isinstance(cone, SemidefiniteCone):
+                s[rows] = _nearest_blocks(cone, v[rows])
+            else:
+                s[rows] = _nearest_cones(v[rows])
         return s
 
 

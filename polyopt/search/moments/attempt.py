@@ -72,7 +72,7 @@ def widening_for(search: Search, part_of_gap: float) -> float:
 
 
 def round_tolerance(search: Search) -> float:
-    relative_gap = search.open_gap / max(1.0, abs(search.bound))
+    relative_gap = search.open_gap / max(1.0, abs(search.bound)) if search.claim else math.inf
     return max(search.solver_tolerance, min(_COARSEST, _ACCURACY_IN_GAP * relative_gap))
 
 

@@ -25,7 +25,7 @@ def plan_round(
 ) -> Round:
     """Spend so many seconds beyond the floor. ``lacking`` has the most promising hubs first."""
     if not lacking:
-        cap, capped = choice.largest(seconds, CAPS[2], stars_of(hubs, known))
+        cap, capped = choice.largest(seconds, CAPS[1], stars_of(hubs, known))
         return Round(math.inf if capped.is_whole else cap, capped, ())
     cap, capped = choice.largest(_CLIQUES_SHARE * seconds, CAPS[2])
     cap = STAR_CAP if capped.is_whole else min(cap, STAR_CAP)

@@ -64,9 +64,14 @@ class CliqueChoice:
             return self._structure.clique_patches(1)  # These have less fill.
         return [Patch(clique, 1) for clique in capped.cliques]
 
-    def first(self, seconds: float) -> float:
-        """Return the cap for a first bound, which comes early and within so many seconds."""
+    def first(self, seconds: float, is_asked: bool) -> float:
+        """Return the cap for a first bound, which comes early and within so many seconds.
+
+        If order 1 ``is_asked`` for, and fits in those, nothing needs to come before it.
+        """
         if len({i for group in self._groups for i in group}) < MANY:
+            return math.inf
+        if is_asked and self.largest((seconds - self.floor) / 2, CAPS[4])[1].is_whole:
             return math.inf
         spare = min(max(_FIRST_GROWTH * self.floor, _FIRST_SECONDS), seconds - self.floor)
         cap, capped = self.largest(spare, CAPS[2] if spare > self.floor / 2 else CAPS[0])

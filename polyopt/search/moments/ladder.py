@@ -26,7 +26,7 @@ class Ladder:
 
     ``scores`` tells how much of the last relaxation's violation falls on each variable.
     ``is_branching_well`` says that the tree's last turn gained too much to start it anew.
-    ``cap`` limits the size of the cliques of ``latest``, and ``hubs`` are the problem's, once found.
+    ``cap`` limits the size of the cliques of ``latest``. ``hubs`` are the problem's, once found.
     """
 
     def __init__(self, search: Search) -> None:

@@ -23,7 +23,9 @@ _PLANNED_SHARE = 0.7  # of the time; the rest allows for errors of the predictio
 _GAIN = 0.85  # once all hubs have their cuts, a round that leaves more of the gap is the last
 _WIDENING_IN_GAP = 1e-6  # a cut on a form that must vanish leaves no interior
 _SHRINKINGS = 3  # attempts to build a round that fits
+_LEAST_GROWTH = 2.0
 _LEAST_PACE = 0.5
+_USUAL_ITERATIONS = 45  # that the solver's prediction assumes
 
 
 class GrowCliques(Step):
@@ -42,6 +44,7 @@ class GrowCliques(Step):
         latest, search = self._ladder.latest, self.search
         if not (latest and may_be_capped(search, latest.solution.relaxation.order)):
             return NEVER
+        self._explain()
         is_reduced = self._ladder.cap < math.inf or search.region.idle
         return latest.seconds if self._may_have_hubs or is_reduced else NEVER
 
@@ -76,6 +79,22 @@ class GrowCliques(Step):
         if is_complete and len(ladder.hubs) < MANY and count:
             self.retire()
 
+    def _explain(self) -> None:
+        self.obstacle = None
+        if self.search.options.order is not None and self._ladder.cap < math.inf:
+            self.obstacle = (
+                "The whole of order 1 would take too long or too much memory, so its cliques were "
+                f"limited to {self._ladder.cap} variables."
+            )
+
+    def _next_seconds(self, last: float, budget: Budget) -> float:
+        if self.search.options.order is not None:
+            return _PLANNED_SHARE * budget.remaining
+        affordable, wanted = _PLANNED_SHARE * horizon(budget), max(_GROWTH * last, _FIRST_SECONDS)
+        # If at most one more round can follow, leave it the larger share or take all the time now.
+        shared = min(wanted, affordable / _GROWTH)
+        return shared if shared > _LEAST_GROWTH * last else affordable
+
     def _build(self, budget: Budget) -> tuple[Round, Region, Relaxation] | None:
         """Build a round, and a smaller one if the solver's own estimate says it will not fit."""
         search, ladder = self.search, self._ladder
@@ -85,11 +104,10 @@ class GrowCliques(Step):
         choice = build(search, budget, lambda: CliqueChoice(region.structure()))
         order = build(search, budget, partial(ranked, ladder.hubs, solution)) if ladder.hubs else []
         lacking = [i for i in order if i not in known]
-        seconds = max(_GROWTH * ladder.latest.seconds, _FIRST_SECONDS)
-        if _PLANNED_SHARE * horizon(budget) < (1 + _GROWTH) * seconds or search.options.order:
-            seconds = _PLANNED_SHARE * budget.remaining
+        seconds = self._next_seconds(ladder.latest.seconds, budget)
+        slowness = max(1.0, solution.conic.iterations / _USUAL_ITERATIONS)
         for _ in range(_SHRINKINGS):
-            choice.pace, spare = self._pace, seconds - choice.floor
+            choice.pace, spare = max(self._pace, slowness), seconds - choice.floor
             planning = partial(plan_round, choice, ladder.hubs, known, lacking, spare)
             chosen = build(search, budget, planning)
             if not (chosen.hubs or chosen.cap > ladder.cap or region is not search.region):
@@ -99,6 +117,7 @@ class GrowCliques(Step):
             recipe = build(search, budget, partial(choice.patches, chosen.capped, bool(cut.hubs)))
             relaxation = build(search, budget, partial(cut.relax, Recipe(tuple(recipe))))
             time, memory = excess(search, relaxation, budget)
+            time *= slowness
             foreseen = choice.seconds(chosen.capped) + choice.floor / 2
             self._pace = max(self._pace * time * budget.remaining / foreseen, _LEAST_PACE)
             if time <= _PLANNED_SHARE and memory <= 1:
