@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from polyopt.runtime.cores import BlasLimit, core_count
+from polyopt.runtime.cores import BlasLimit
 from polyopt.sdp.admm.anderson import Anderson
 from polyopt.sdp.admm.equations import Equations
 from polyopt.sdp.admm.projection import Projection
@@ -22,9 +22,8 @@ _RELAXATION = 1.6
 _FIRST_PENALTY, _BALANCE = 0.1, 0.06  # the penalty aims at this multiple of |z| / |s|
 _FIRST_REVIEW, _SAME_PENALTY = 10, 1.6  # it is reviewed at doubling intervals
 _LOSS = 10.0  # times the tolerance, for what the dual residual costs a proof
-_ROUGH = 1e-5  # the relative residual down to which single precision serves
+_INEXACT = 0.01  # of the last residual; a projection may be off by this much
 _PATIENCE = 40  # iterations before the pace of convergence is first judged
-_THREADED = 300  # the size of a block from which the threads of BLAS gain
 
 
 def _norm(vector: np.ndarray) -> float:
@@ -32,9 +31,9 @@ def _norm(vector: np.ndarray) -> float:
 
 
 class _Run:
-    def __init__(self, program: ConicProgram, monitor: Monitor) -> None:
+    def __init__(self, program: ConicProgram, monitor: Monitor, blas: BlasLimit) -> None:
         self._program, self._monitor = program, monitor
-        self._equations, self._nearest = Equations(program), Projection(program)
+        self._equations, self._nearest = Equations(program), Projection(program, blas)
         self._unit = _norm(program.cost) or 1.0
         self._v = np.zeros(len(self._equations.constant))
         self._anderson, self._penalty = Anderson(len(self._v)), _FIRST_PENALTY
@@ -48,9 +47,9 @@ class _Run:
         limit = _ITERATIONS if monitor.max_iterations is None else monitor.max_iterations
         cost, constant = self._program.cost / self._unit, equations.constant
         equations.factorize()
-        is_rough = monitor.tolerance < _ROUGH / 100
+        norm = 0.0
         while True:
-            began, s = monitor.elapsed, self._nearest(self._v, is_rough)
+            began, s = monitor.elapsed, self._nearest(self._v, _INEXACT * norm)
             z = self._penalty * (s - self._v)
             dual = z @ equations.matrix - cost
             y = equations.solve((s - constant) @ equations.matrix + dual / self._penalty)
@@ -64,7 +63,6 @@ class _Run:
             if not math.isfinite(norm := _norm(primal)) or self._needed() > patience:
                 return ConicStatus.STALLED
             self.iterations += 1
-            is_rough = is_rough and norm > _ROUGH * _norm(self._v)
             if self.iterations >= review:
                 review, wanted = 2 * review, _BALANCE * _norm(z) / max(_norm(s), 1e-300)
                 if 0 < wanted < 1e6 and abs(math.log(wanted / self._penalty, _SAME_PENALTY)) > 1:
@@ -107,9 +105,9 @@ def solve_admm(
     program: ConicProgram, monitor: Monitor, patience: float = math.inf
 ) -> ConicSolution:
     """The run stalls if it would need more iterations than ``patience``."""
-    is_large = any(cone.size >= _THREADED for cone in program.semidefinite)
-    with np.errstate(all="ignore"), BlasLimit(core_count() if is_large else 1):
-        run, interrupted = _Run(program, monitor), False
+    blas = BlasLimit(1)
+    with np.errstate(all="ignore"), blas:
+        run, interrupted = _Run(program, monitor, blas), False
         try:
             status = run.run(patience)
         except KeyboardInterrupt:
