@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _TOLERANCES = (1e-8, 1e-6, 1e-4, 1e-3)
 _LEAST_WEIGHT = 1e-6
 _MAX_GUESSES = 12
+_MANY_CLIQUES = 200  # with more, one whose variables hardly vary is not searched for close atoms
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,16 @@ def starting_points(
         orders = _orders(relaxation)
         if rank > 1 and max(orders.values(), default=1) > 1:
             moment = solution.moments.get
-            pieces = {
-                clique: _orbits(moment, clique, centre, turning)
-                if turning[list(clique)].any()
-                else _atoms(moment, clique, order, centre, second.is_complex)
-                for clique, order in orders.items()
-            }
+            is_settled = (second.deviation**2 < _TOLERANCES[1]) & (len(orders) > _MANY_CLIQUES)
+
+            def piece(clique: list[int], order: int) -> _Piece:
+                if turning[clique].any():
+                    return _orbits(moment, clique, centre, turning)
+                if second.is_whole and is_settled[clique].all():
+                    return _Piece(centre[None, clique], True, (1, 1))
+                return _atoms(moment, clique, order, centre, second.is_complex)
+
+            pieces = {clique: piece(list(clique), order) for clique, order in orders.items()}
             count = max(1, min(limit, 200_000 // len(pieces)))
             glued, flat = glue(centre, [(c, p.atoms) for c, p in pieces.items()], turning, count)
             flat = flat and all(piece.flat for piece in pieces.values())

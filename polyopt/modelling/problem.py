@@ -12,6 +12,8 @@ from polyopt.problem import program
 if TYPE_CHECKING:
     from polyopt.modelling.relaxation import Relaxation
 
+_LONG = 200  # variables; with fewer, a proof from the relaxation is quick and says more
+
 
 class Problem(program.Problem, Public):
     """Minimize or maximize a polynomial subject to polynomial constraints.
@@ -30,12 +32,17 @@ class Problem(program.Problem, Public):
         variables: Sequence[Any] | None = None,
         sense: Literal["min", "max"] = "min",
     ) -> None:
+        written = objective
         if not isinstance(objective, Polynomial):
             # Imported here so that problems built from `Polynomial` never load SymPy.
             from polyopt.modelling.semialgebraic import lift
 
             objective, constraints, variables = lift(objective, constraints, variables, sense)
         super().__init__(objective, constraints, variables=variables, sense=sense)
+        if written is not objective and len(self.variables) >= _LONG and not self.is_lifted:
+            from polyopt.modelling.symbolic import written_squares
+
+            self._squares = written_squares(written, self.variables, 1 if sense == "min" else -1)
 
     @classmethod
     def polynomial(

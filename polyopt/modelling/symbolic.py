@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from polyopt.algebra.polynomial import Polynomial
-from polyopt.algebra.sympy_io import is_complex_symbol, to_polynomial
+from polyopt.algebra.sympy_io import is_complex_symbol, to_polynomial, to_scalar
 from polyopt.errors import InputError
 from polyopt.problem.parts import Cone, Constraint, Equality, Inequality, MatrixInequality, Variable
 
@@ -49,6 +49,24 @@ def from_sympy(
     index = {v.symbol: i for i, v in enumerate(variables)}
     parts = [as_constraint(c, place, index) for place, c in placed]
     return _polynomial(objective, "the objective", index), parts, variables
+
+
+def written_squares(
+    objective: Any, variables: Sequence[Variable], sign: int
+) -> tuple[tuple[Fraction, Polynomial], ...]:
+    """Return the weights and roots, if ``sign * objective`` is written as squares and a number."""
+    found = []
+    for term in objective.args if isinstance(objective, sp.Add) else ():
+        weight, power = term.as_coeff_Mul()
+        if power.is_Pow and power.exp == 2 and sign * weight > 0:
+            found.append((sign * Fraction(to_scalar(weight)), power.base))
+        elif not term.is_number:
+            return ()
+    index = {v.symbol: i for i, v in enumerate(variables)}
+    try:
+        return tuple((weight, to_polynomial(root, index)) for weight, root in found)
+    except InputError:
+        return ()  # A root such as Abs(z) is no polynomial, though its square is.
 
 
 def gathered(

@@ -34,6 +34,9 @@ class Problem:
     ``variables`` lists one `Variable` per index. A problem is never changed once built.
     """
 
+    # Weights and polynomials, if a long cost was written as a constant plus their squares. A hint.
+    _squares: tuple[tuple[Fraction, Polynomial], ...] = ()
+
     def __init__(
         self,
         objective: Polynomial,

@@ -27,6 +27,7 @@ from polyopt.problem.program import Problem
 from polyopt.prover.factoring import rounded_terms
 from polyopt.prover.ranges import is_bounded
 from polyopt.prover.sealing import norm, seal
+from polyopt.prover.squares import square
 from polyopt.relaxation.plan import Multipliers, Plan
 from polyopt.runtime import Budget, OutOfTime
 
@@ -222,3 +223,15 @@ def trivial_proof(problem: Problem) -> Proof | None:
 def range_proof(problem: Problem, target: Polynomial | None = None) -> Proof | None:
     """Bound a polynomial, by default the cost, by interval arithmetic on the ranges alone."""
     return seal(Expander(problem, Scaling()), problem.cost if target is None else target, ())
+
+
+@without_collection()
+def written_proof(problem: Problem, needed: float) -> Proof | None:
+    """Bound a cost by the squares that it was written with, if that gives as much as is needed."""
+    squares = problem._squares
+    constants = (weight * abs(root.terms.get((), 0)) ** 2 for weight, root in squares)
+    if not squares or problem.cost.terms.get((), 0) - sum(constants) < needed:
+        return None
+    terms = [square(weight, root) for weight, root in squares]
+    proof = seal(Expander(problem, Scaling()), problem.cost, terms)
+    return proof if strength(proof) >= needed else None

@@ -14,7 +14,7 @@ from polyopt.certificate import Proof
 from polyopt.certificate.tree import strength
 from polyopt.errors import TooLargeError
 from polyopt.extraction import Extraction, starting_points
-from polyopt.prover.bounds import prove
+from polyopt.prover.bounds import prove, written_proof
 from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 from polyopt.runtime import Budget, OutOfTime, without_collection
 from polyopt.sdp import ConicStatus
@@ -44,6 +44,7 @@ HOPELESS = 2.5
 # solved to this part of the open gap, but well enough for its mismatch to guide the next.
 _ACCURACY_IN_GAP, _COARSEST = 1 / 300, 1e-5
 _PROVING = 2.0  # times as long as building took
+_WRITTEN_LOSS = 0.9  # of the gap; a cost's own squares may give this much less than a relaxation
 _TELLING_SOLVE = 2.0  # seconds; a shorter solve says little about the machine's pace
 
 
@@ -201,4 +202,10 @@ def _prove(search: Search, solution: RelaxationSolution, budget: Budget) -> Proo
     spare = 0.0 if solution.conic.interrupted else Budget(budget.time_limit).share(share).time_limit
     overtime = budget.with_grace(max(GRACE, _LATE_PROOF * search.budget.seconds))
     with search.timed("prove"):
+        value = solution.conic.dual_objective
+        if solution.status in HAS_MOMENTS and solution.conic.accuracy < _COARSEST:
+            needed = value - _WRITTEN_LOSS * search.options.gap * max(1.0, abs(value))
+            with suppress(OutOfTime):
+                if proof := overtime.enforce(written_proof, solution.relaxation.problem, needed):
+                    return proof
         return prove(solution.relaxation, solution, time_limit=spare, budget=overtime)

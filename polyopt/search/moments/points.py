@@ -12,7 +12,8 @@ from polyopt.search.state import POLISH_ALLOWANCE, Search
 _RESTARTS = 4  # random roundings after each relaxation
 _WITHOUT_POINT = 4  # times the relaxation's seconds, for each start, while no point is known
 _ONE_POLISH = 2  # times the last polish; the best guess is not cut off before that
-_SLOW = 0.5  # seconds; once a point is known, such polishes get only the time for restarts
+_SLOW = 0.5  # seconds; once a good point is known, such polishes get only the time for restarts
+_NEAR = 0.05  # relative
 _QUICK = POLISH_ALLOWANCE / 5  # seconds; such polishes are run on all extracted points
 
 
@@ -30,7 +31,7 @@ def find_points(search: Search, outcome: Outcome, budget: Budget) -> None:
 
     if outcome.extraction.flat:
         search.polish(points, budget)
-    elif incumbent.best is not None and search.last_polish > _SLOW and not spare():
+    elif search.last_polish > _SLOW and _is_good(search) and not spare():
         return
     else:
         enough = max(fair, _ONE_POLISH * search.last_polish)
@@ -40,6 +41,14 @@ def find_points(search: Search, outcome: Outcome, budget: Budget) -> None:
     if not search.is_closed and spare():
         for start in _random_starts(search, outcome, budget):
             search.polish((start,), budget.part(spare()))
+
+
+def _is_good(search: Search) -> bool:
+    """Whether the best point is a local minimum near the bound, or has withstood a restart."""
+    best = search.incumbent.best
+    if best is None or best.duals is None:
+        return False
+    return search.incumbent.fruitless > 0 or search.open_gap < _NEAR * abs(best.cost)
 
 
 def _random_starts(search: Search, outcome: Outcome, budget: Budget) -> tuple[np.ndarray, ...]:

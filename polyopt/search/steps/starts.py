@@ -14,8 +14,8 @@ from polyopt.search.step import NEVER, Step
 # There may be no point at all. So if a relaxation fits, the first search gets the time of this
 # many of the quickest, and at most this share of the whole.
 _RELAXATIONS, _FIRST_SHARE = 3, 0.6
-# Of the time, and in seconds: a relaxation that takes no longer leaves enough for points.
-_SHORT_WAIT, _LONGEST_WAIT = 0.05, 1.0
+_SHORT_WAIT = 0.05  # of the time; a relaxation that takes no longer leaves enough for points
+_LONGEST_WAIT = 1.0  # seconds, in complex variables, where a blind start does about as well
 
 
 class _FromStarts(Step):
@@ -80,7 +80,9 @@ class FirstPoint(_FromStarts):
         self.retire()
         search.report("looking for a point")
         relaxing = building_seconds(search.problem)
-        wait = min(_SHORT_WAIT * budget.remaining, _LONGEST_WAIT)
+        wait = _SHORT_WAIT * budget.remaining
+        if any(v.is_complex for v in search.problem.variables):
+            wait = min(wait, _LONGEST_WAIT)
         if self._can_wait and _RELAXATIONS * relaxing < wait:
             return
         if relaxing < budget.remaining:
