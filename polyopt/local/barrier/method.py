@@ -35,6 +35,7 @@ _FEASIBLE, _STATIONARY, _NEARLY_STATIONARY, _GAP = 1e-9, 1e-7, 1e-4, 2e-9
 _STEPS, _NEARLY_STEPS, _HALVINGS, _FAILURES = 250, 3, 12, 5
 _CRAWL, _CRAWLING_STEPS = 2e-3, 15  # so many steps this short end the run
 _REFINEMENTS, _REFINED, _DEPENDENT = 8, 0.03, 1e-6
+_LATE, _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e-6, 0.1
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e15
 _ENTRY_SECONDS = 8e-8  # of an iteration, for each entry of the Jacobian, as measured
 
@@ -86,7 +87,7 @@ class _Method:
         meter: Meter,
     ) -> None:
         self._functions, self._system, self._meter = functions, system, meter
-        self._cost = manner.cost
+        self._cost, self._damping = manner.cost, 0.0
         low, high, width = functions.low, functions.high, len(functions.start)
         lower, upper = (np.flatnonzero(np.isfinite(ends) & (low < high)) for ends in (low, high))
         equal = np.flatnonzero(low == high)
@@ -141,15 +142,21 @@ class _Method:
                 is_exact and nearly > _NEARLY_STEPS * (dual > _STATIONARY)
             ):
                 return True
-            error = max(dual, point.worst, np.abs(products - self._mu).max(initial=0))
+            unsettled = 0.0 if self._damping and dual < _NEARLY_STATIONARY / 10 else dual
+            error = max(unsettled, point.worst, np.abs(products - self._mu).max(initial=0))
             least = gap / max(1, self._count)
             if length > _LONG_STEP and error <= _NEAR * self._mu and self._mu > 1.5 * least:
                 self._mu = max(least, self._mu * (_DECREASE if length < _FULL else _FAST_DECREASE))
                 self._filter.clear()
+                self._damping /= 10
             if not (np.isfinite(error) and self._factorize(weights)):
                 return False
             length = self._step()
             self.steps += 1
+            # Drifting along a flat valley keeps its curved constraints violated.
+            is_drifting = self._mu < _LATE and self.point.worst > max(point.worst / 2, _FEASIBLE)
+            if is_drifting and length > _FULL:
+                self._damping = min(max(10 * self._damping, _LEAST_DAMPING), _MOST_DAMPING)
             crawling = crawling + 1 if length < _CRAWL else 0
             if self._filter.failures > _FAILURES or crawling > _CRAWLING_STEPS:
                 return False
@@ -171,7 +178,7 @@ class _Method:
         self._shift = self._shift / 3 if self._shift > _FIRST_SHIFT and self.steps % 4 else 0.0
         while self._shift < _LARGEST_SHIFT:
             self._meter.seconds += self._system.seconds
-            if self._system.factorize(self._shift, strict=True):
+            if self._system.factorize(self._shift + self._damping, strict=True):
                 return True
             self._shift = 8 * self._shift or known
         return False

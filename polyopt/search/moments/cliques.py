@@ -13,6 +13,7 @@ CAPS = (2, 3, 4, 6, 8, 12, 16, 24, 36, 54, math.inf)  # 2 gives the relaxation b
 STAR_CAP = 12  # with less, the cuts on stars gain far less
 _SECONDS_PER_TERM = 2.5e-5  # to build, solve and prove the sparsest relaxations, those of networks
 _SECONDS_PER_WEIGHT = 2e-6  # more, for the weight of larger cliques; it errs by a factor of 2
+_MANY_CLIQUES = 20_000  # beyond this, the fill between cliques makes each dearer
 MANY = 500  # variables in products; with fewer, the first relaxation has whole cliques
 _FIRST_GROWTH, _FIRST_SECONDS = 0.7, 2.0  # that its cliques may add: this share, or this much
 
@@ -39,7 +40,8 @@ class CliqueChoice:
 
     def seconds(self, capped: Capped) -> float:
         """Predict what some cliques add to the floor."""
-        return self.pace * _SECONDS_PER_WEIGHT * capped.weight
+        fill = max(1.0, len(capped.cliques) / _MANY_CLIQUES) ** 0.5
+        return self.pace * fill * _SECONDS_PER_WEIGHT * capped.weight
 
     def cliques(self, cap: float, stars: Sequence[tuple[int, ...]] = ()) -> Capped:
         if stars:
