@@ -37,7 +37,7 @@ _CRAWL, _CRAWLING_STEPS = 2e-3, 15  # so many steps this short end the run
 _REFINEMENTS, _REFINED, _DEPENDENT = 8, 0.03, 1e-6
 _LATE, _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e-6, 0.1
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e15
-_ENTRY_SECONDS = 8e-8  # of an iteration, for each entry of the Jacobian, as measured
+_ENTRY_SECONDS = 5e-8  # of an iteration, for each entry of the Jacobian, as measured
 
 
 class _Manner(NamedTuple):

@@ -43,7 +43,8 @@ HOPELESS = 2.5
 # While the gap is wide, the last digits of the bound are not worth their iterations. So a round is
 # solved to this part of the open gap, but well enough for its mismatch to guide the next.
 _ACCURACY_IN_GAP, _COARSEST = 1 / 300, 1e-5
-_PROVING = 2.0  # times as long as building took
+_HUGE = 10_000  # variables; order 1 on more is never followed by higher orders
+_PROVING, _PROVING_SHARE = 2.0, 0.8  # times what building took, and of `seconds_around`
 _WRITTEN_LOSS = 0.9  # of the gap; a cost's own squares may give this much less than a relaxation
 _TELLING_SOLVE = 2.0  # seconds; a shorter solve says little about the machine's pace
 
@@ -72,9 +73,11 @@ def widening_for(search: Search, part_of_gap: float) -> float:
     return min(WIDENING, part_of_gap * search.options.gap)
 
 
-def round_tolerance(search: Search) -> float:
+def round_tolerance(search: Search, order: int) -> float:
+    is_huge = order == 1 and len(search.problem.variables) > _HUGE
+    coarsest = 10 * _COARSEST if is_huge else _COARSEST
     relative_gap = search.open_gap / max(1.0, abs(search.bound)) if search.claim else math.inf
-    return max(search.solver_tolerance, min(_COARSEST, _ACCURACY_IN_GAP * relative_gap))
+    return max(search.solver_tolerance, min(coarsest, _ACCURACY_IN_GAP * relative_gap))
 
 
 def build(search: Search, budget: Budget, builder: Callable[[], Built]) -> Built:
@@ -180,7 +183,8 @@ def _solve(
     program = widened(relaxation.program, margin)
     share = _SOLVE_SHARE if search.incumbent.best else _SOLVE_SHARE_WITHOUT_POINT
     wall = Budget(budget.time_limit)
-    own = wall.share(share).part(max(search.remaining - _PROVING * search.latest["build"], 0.0))
+    proving = max(_PROVING * search.latest["build"], _PROVING_SHARE * seconds_around(program))
+    own = wall.share(share).part(max(search.remaining - proving, 0.0))
     with search.timed("solve"):
         conic = sdp.solve(
             program,

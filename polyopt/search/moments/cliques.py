@@ -76,5 +76,6 @@ class CliqueChoice:
         if is_asked and self.largest((seconds - self.floor) / 2, CAPS[4])[1].is_whole:
             return math.inf
         spare = min(max(_FIRST_GROWTH * self.floor, _FIRST_SECONDS), seconds - self.floor)
-        cap, capped = self.largest(spare, CAPS[2] if spare > self.floor / 2 else CAPS[0])
+        has_room = self.seconds(self.cliques(CAPS[2])) <= (seconds - self.floor) / 2
+        cap, capped = self.largest(spare if has_room else spare / 2, CAPS[2 * has_room])
         return math.inf if capped.is_whole else cap

@@ -84,7 +84,9 @@ class LocalOrders:
         chosen, recipe, relaxation = built
         step = f"higher orders in {len(self._taken) + len(chosen)} places"
         before = search.bound
-        outcome = attempt(search, relaxation, step, budget, round_tolerance(search), self._margin)
+        outcome = attempt(
+            search, relaxation, step, budget, round_tolerance(search, 2), self._margin
+        )
         if not search.is_closed:
             find_points(search, outcome, budget)
         self._taken += chosen

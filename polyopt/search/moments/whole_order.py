@@ -128,7 +128,7 @@ def _solve_order(search: Search, order: int, budget: Budget, patches: Sequence[P
 def _tolerance(search: Search, patches: Sequence[Patch]) -> float | None:
     """Ask for fewer digits than usual where they are dear, and the gap does not need them."""
     if patches:
-        return round_tolerance(search)
+        return round_tolerance(search, 1)
     is_first_order = search.options.solver in ("auto", "admm") and is_large_and_dense(
         search.problem
     )

@@ -64,7 +64,7 @@ class GrowCliques(Step):
         step = "order 1" + f", on cliques of up to {chosen.cap}" * (chosen.cap < math.inf)
         step += f", with the cuts of {count} hubs" * bool(count)
         margin = widening_for(search, _WIDENING_IN_GAP) * bool(count)
-        tolerance = round_tolerance(search) if is_free else None
+        tolerance = round_tolerance(search, 1) if is_free else None
         outcome = attempt(search, relaxation, step, budget, tolerance, margin)
         if not search.is_closed:
             find_points(search, outcome, budget)

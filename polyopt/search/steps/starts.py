@@ -13,7 +13,8 @@ from polyopt.search.step import NEVER, Step
 
 # There may be no point at all. So if a relaxation fits, the first search gets the time of this
 # many of the quickest, and at most this share of the whole.
-_RELAXATIONS, _FIRST_SHARE = 3, 0.6
+_RELAXATIONS, _FIRST_SHARE = 2, 0.5
+_LARGE, _RELAXATIONS_IF_LARGE = 1.0, 8  # seconds; a search that is cut short there is a great loss
 _SHORT_WAIT = 0.05  # of the time; a relaxation that takes no longer leaves enough for points
 _LONGEST_WAIT = 1.0  # seconds, in complex variables, where a blind start does about as well
 
@@ -86,7 +87,9 @@ class FirstPoint(_FromStarts):
         if self._can_wait and _RELAXATIONS * relaxing < wait:
             return
         if relaxing < budget.remaining:
-            fair = max(CHEAP, _RELAXATIONS * relaxing)
+            fair = max(
+                CHEAP, (_RELAXATIONS_IF_LARGE if relaxing > _LARGE else _RELAXATIONS) * relaxing
+            )
             budget = budget.part(min(fair, _FIRST_SHARE * budget.remaining))
         if any(v.is_integer for v in search.problem.variables):
             with search.timed("polish"):
