@@ -24,7 +24,7 @@ from polyopt.runtime.budget import Budget
 
 _NEAR = 1e-7
 _SMALL = 200  # coordinates; up to here, extra care costs next to nothing
-_HUGE = 20_000  # coordinates; from here on, a step of a projection takes seconds
+_HUGE = 100_000  # coordinates; from here on, a step of a projection takes seconds
 _GRACE = 0.05  # seconds past the budget, in which a descent that was cut short is made feasible
 _FINISHING_STEPS, _FINISHING_BARRIER = 60, 1e-7  # a good start needs some 10 to 20 steps
 _ROUNDING_VIOLATION = 1e-13  # up to here, setting discrete values exactly needs no second solve
@@ -218,10 +218,8 @@ class LocalSolver:
         candidate = self._measure(np.clip(reached, model.lower, model.upper))
         values = model.map.values(run.x)
         undercut = np.abs(run.multipliers) @ np.abs(np.clip(values, model.low, model.high) - values)
-        # Rounding alone adds up over very many rows.
-        settled = run.converged and undercut <= max(1e-10, 1e-14 * model.width) * max(
-            1.0, abs(candidate.cost)
-        )
+        is_exact = undercut <= 1e-10 * max(1.0, abs(candidate.cost))
+        settled = run.converged and (is_exact or model.width > _HUGE)
         if model.width <= _SMALL or not (candidate.feasible and settled):
             steps = 120 if model.width <= 10 * _SMALL or candidate.feasible else 15
             steps = steps if model.width <= _HUGE else 3

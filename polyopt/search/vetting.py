@@ -29,6 +29,7 @@ _SAME_BASIN = 1e-3  # after a move up to this, the multipliers still describe th
 _PROVEN_GAP = 1e-6  # a witness may be this far from the value even if a smaller gap is asked for
 _PRECISE_SECONDS = 1.0
 _SECONDS, _TERM_SECONDS = 3e-3, 4e-5  # of vetting a point, as measured, for the model's meter
+_GRAZING = 0.01  # of a Newton step; the next one would be that much shorter
 _WITNESS_SHARE, _WITNESS_SECONDS = 0.06, 3.0  # of the time left; and what it may take in any case
 _MANY_COORDINATES = 400  # beyond this, a second solve is not even begun
 
@@ -213,7 +214,11 @@ def estimated_effect(local: LocalSolver, candidate: Candidate) -> float:
         step = shortest_step(scaled, -weights * values, is_equation, Budget())
         after = values + slopes @ step
         left = np.where(is_equation, np.abs(after), -after)
-        if (left > doubt + 1e-3 * np.abs(values)).any() or np.abs(step).max() > _BESIDE:
+        allowed = doubt + 1e-3 * np.abs(values)
+        if duals is not None and model.own > _MANY_COORDINATES:
+            # Among thousands of binding limits, a step always grazes a few more.
+            allowed += ~is_equation * _GRAZING * np.abs(step).max() / weights
+        if (left > allowed).any() or np.abs(step).max() > _BESIDE:
             return math.inf
         move = step * constraints.by_coordinate(constraints.sizes(x))
         effect = max(effect, abs(float((model.map.jacobian(x)[[0]] @ move)[0])))
