@@ -34,7 +34,7 @@ def cases(kind: str) -> list[Case]:
         return [("quartic", "quartic:50:2", "auto"), *rivals]
     if kind == "cores":
         return [
-            ("cores", name, str(k)) for name in ("case2869_pegase", "quartic:40:2") for k in (1, 2)
+            ("cores", name, str(k)) for name in ("case2869_pegase", "quartic:30:2") for k in (1, 2)
         ]
     return [("chain", f"{name}:10000", "") for name in ("rosenbrock", "broyden")]
 
@@ -83,7 +83,7 @@ def run_here(case: Case, threads: int | None, is_whole: bool) -> dict:
     if kind == "network":
         row = certified(name, 0.0 if is_whole else goal_of(name), threads=threads)
     elif name.startswith("case"):
-        row = certified(name, 0.0, threads=threads)
+        row = certified(name, 0.0, threads=threads, order=1)
     elif kind == "chain":
         row = minimized(name, order=2, threads=threads)
     else:

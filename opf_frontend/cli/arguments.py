@@ -128,7 +128,7 @@ def add_solver(parser: Any) -> None:
         "--solver",
         default="auto",
         metavar="NAME",
-        help="auto (default), ipm, clarabel, scs, cvxpy or cvxpy:NAME",
+        help="auto (default), ipm, admm, clarabel, scs, cvxpy or cvxpy:NAME",
     )
     parser.add_argument(
         "--threads", type=int, metavar="N", help="the most cores to use, workers included"

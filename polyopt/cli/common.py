@@ -35,7 +35,7 @@ def add_solver_arguments(parser: ArgumentParser, seconds: float | None) -> None:
         "--solver",
         default="auto",
         metavar="NAME",
-        help="auto (default), ipm, clarabel, scs, cvxpy or cvxpy:NAME",
+        help="auto (default), ipm, admm, clarabel, scs, cvxpy or cvxpy:NAME",
     )
 
 

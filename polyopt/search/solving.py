@@ -53,7 +53,7 @@ def solve(
         sparsity: ``"auto"``, ``"dense"``, ``"correlative"``, ``"term"`` or ``"correlative-term"``.
         symmetry: ``"auto"``, or signed permutations that generate a group of the problem. It splits
             the relaxations' blocks, and a tree visits only one of the cases that it exchanges.
-        solver: ``"auto"``, ``"ipm"``, ``"clarabel"``, ``"scs"``, ``"cvxpy"`` or ``"cvxpy:NAME"``.
+        solver: ``"auto"``, or another name that `polyopt.sdp.solve` takes.
         progress: a function that takes a `Progress`, or whether to show a progress line on
             standard error. By default it is shown on a terminal.
         prove: with ``False``, keep no certificate and leave ``proven`` false. Bounds are checked
