@@ -58,7 +58,7 @@ def suits_first_order(program: ConicProgram) -> bool:
 
 def scs(program: ConicProgram) -> Forecast:
     doubled = 1 + any(cone.hermitian for cone in program.semidefinite)
-    memory = doubled * (420 * len(program.constant) + 150 * program.matrix.nnz)
+    memory = doubled * (900 * len(program.constant) + 300 * program.matrix.nnz)
     return Forecast(10 * doubled * first_order(program).seconds, memory)
 
 

@@ -45,7 +45,7 @@ class Factor:
         self._is_threaded = nodes.flops_by_node[crown].sum() > _THREADED_CROWN
         copied = int(areas[crown].sum())
         self.values = np.empty(nodes.storage + (team.size - 1) * copied)
-        self._copied = ranges(table[crown, 5], areas[crown]) if team.size > 1 else crown[:0]
+        self._panels = np.column_stack([table[crown, 5], np.cumsum(areas[crown]), areas[crown]])
         self._copies = self.values[nodes.storage :].reshape(team.size - 1, copied)
 
         tallest = int(table[:, 3].max(initial=1))
@@ -73,7 +73,8 @@ class Factor:
     def gather(self) -> None:
         """Move what the threads have summed in their copies into the crown."""
         for copy in self._copies:
-            self.values[self._copied] += copy
+            for start, end, area in self._panels.tolist():
+                self.values[start : start + area] += copy[end - area : end]
             copy.fill(0.0)
 
     def _vector(self, by_unknown: np.ndarray) -> np.ndarray:
