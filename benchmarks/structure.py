@@ -69,7 +69,7 @@ def main() -> None:
         "max-cut, 20 nodes, density 0.5": (max_cut(0.5), ("correlative",)),
         "max-cut, 20 nodes, density 0.9": (max_cut(0.9), ("correlative",)),
         "quartic in a ball, 12 variables": (quartic_in_a_ball(12), ("dense", "term")),
-        "quartic in a ball, 60 variables": (quartic_in_a_ball(60), ("dense", "term")),
+        "quartic in a ball, 60 variables": (quartic_in_a_ball(60), ("term",)),
     }
     for title, (problem, choices) in cases.items():
         for sparsity in choices:

@@ -2,7 +2,6 @@
 
 import json
 import resource
-import subprocess
 import sys
 import time
 from contextlib import contextmanager
@@ -90,16 +89,6 @@ def minimize(name):
     record.update(status=result.status, value=result.value, bound=result.bound)
 
 
-def certify(name, options):
-    """The whole command, from the start of the interpreter."""
-    program = "import sys; from opf_frontend.cli import main; sys.exit(main())"
-    command = [sys.executable, "-c", program, "certify", name.split(":")[1], "--json", *options]
-    with phase("all"):
-        result = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
-    record.update(value=result["upper_bound"], bound=result["lower_bound"])
-    record.update({key: result[key] for key in ("status", "proven", "max_violation")})
-
-
 def matrix_multiply(name):
     n = int(name.split(":")[1])
     a = np.random.default_rng(0).normal(size=(n, n))
@@ -111,11 +100,7 @@ def matrix_multiply(name):
 
 
 def main(name, runner, limit, sdplib):
-    if runner == "certify":
-        certify(name, ["--order", "1", "--time-limit", "900"])
-    elif runner == "certify-default":
-        certify(name, [])
-    elif runner == "minimize":
+    if runner == "minimize":
         minimize(name)
     elif runner == "numpy":
         matrix_multiply(name)
@@ -123,9 +108,8 @@ def main(name, runner, limit, sdplib):
         tool(name, runner)
     else:
         solver(name, runner, float(limit), sdplib)
-    who = resource.RUSAGE_CHILDREN if runner.startswith("certify") else resource.RUSAGE_SELF
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    record["peak_mb"] = resource.getrusage(who).ru_maxrss / unit
+    record["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
     print("\n" + json.dumps(record))
 
 

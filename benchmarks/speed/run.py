@@ -18,7 +18,6 @@ from pathlib import Path
 
 THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "RAYON", "NUMBA")]
 NETWORKS = ["case1354_pegase", "case1888_rte", "case2383wp_k", "case2869_pegase"]
-LARGE = ["case6515_rte", "case9241_pegase", "case13659_pegase"]
 DENSE_SOLVERS = ["polyopt", "sdpa", "qics-sos", "qics-moment"]
 
 
@@ -30,11 +29,6 @@ def suites(sdplib):
             ("network:case300_ieee", ["polyopt", "clarabel", "scs"]),
             *((f"network:{case}", ["polyopt", "clarabel"]) for case in NETWORKS),
         ],
-        "commands": [
-            ("network:case14_ieee", ["certify-default"]),
-            ("network:case1354_pegase", ["certify"]),
-        ],
-        "large": [(f"network:{case}", ["certify"]) for case in LARGE],
         "dense": [
             ("matmul:3000", ["numpy"]),
             ("quartic:14:2", [*DENSE_SOLVERS, "scs", "ncpol2sdpa-build"]),
@@ -43,7 +37,7 @@ def suites(sdplib):
         ],
         "tools": [("quartic:7:2", tools)],
         "chains": [
-            (f"{family}:{n}", ["polyopt", "clarabel", "scs", "minimize"])
+            (f"{family}:{n}", ["polyopt", "clarabel", "scs"])
             for family in ("rosenbrock", "broyden")
             for n in (1000, 10000)
         ],
