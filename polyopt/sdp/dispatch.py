@@ -19,8 +19,8 @@ from polyopt.sdp.quality import conclude
 
 logger = logging.getLogger(__name__)
 
-_OWN = ("auto", "ipm", "admm")
-_NAMES = (*_OWN, "scs", "clarabel", "cvxpy")
+OWN_SOLVERS = ("auto", "ipm", "admm")
+_NAMES = (*OWN_SOLVERS, "scs", "clarabel", "cvxpy")
 _TRIAL = 0.4  # of the interior-point method's time, for which the first-order one is tried
 _POOR_ACCURACY = 1e-5
 
@@ -39,7 +39,7 @@ def check_solver_name(name: str) -> None:
 
 def prepare(solver: str = "auto") -> None:
     """Load a solver. Its one-time compilation counts towards no time limit."""
-    if solver in _OWN and (fault := _kernel_fault()) and solver != "auto":
+    if solver in OWN_SOLVERS and (fault := _kernel_fault()) and solver != "auto":
         raise PolyoptError(f"the solver's kernels do not compile with this Numba: {fault}")
 
 
@@ -71,7 +71,7 @@ def estimate(program: ConicProgram, solver: str = "auto") -> tuple[float, int]:
     _check_program(program)
     if solver == "scs":
         return forecast.scs(program)
-    if solver not in _OWN or _kernel_fault():
+    if solver not in OWN_SOLVERS or _kernel_fault():
         return forecast.clarabel(program)
     if solver == "admm" or (solver == "auto" and forecast.suits_first_order(program)):
         return forecast.first_order(program)
@@ -143,7 +143,7 @@ def solve(
 
 
 def _solve_with(solver: str, program: ConicProgram, monitor: Monitor) -> ConicSolution:
-    if solver in _OWN:
+    if solver in OWN_SOLVERS:
         from polyopt.sdp.admm.method import solve_admm  # It loads Numba.
     if solver == "admm" and 0 not in program.matrix.shape:
         return solve_admm(program, monitor)

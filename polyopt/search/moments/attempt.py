@@ -18,6 +18,7 @@ from polyopt.prover.bounds import prove, written_proof
 from polyopt.relaxation.relaxation import Relaxation, RelaxationSolution
 from polyopt.runtime import Budget, OutOfTime, without_collection
 from polyopt.sdp import ConicStatus
+from polyopt.sdp.dispatch import OWN_SOLVERS
 from polyopt.sdp.interior import widened
 from polyopt.search.state import GRACE, Search
 
@@ -26,7 +27,6 @@ logger = logging.getLogger(__name__)
 Built = TypeVar("Built")
 
 HAS_MOMENTS = (ConicStatus.SOLVED, ConicStatus.STALLED, ConicStatus.STOPPED)
-OWN_SOLVERS = ("auto", "ipm", "admm")
 NOTHING = Extraction((), False, ())
 WIDENING = 1e-9  # enough for an interior point, and a tenth of the solver's usual tolerance
 _TOLERANCE = 1e-8  # points are read from the moments, to about its square root
@@ -43,7 +43,7 @@ HOPELESS = 2.5
 # While the gap is wide, the last digits of the bound are not worth their iterations. So a round is
 # solved to this part of the open gap, but well enough for its mismatch to guide the next.
 _ACCURACY_IN_GAP, _COARSEST = 1 / 300, 1e-5
-_HUGE = 10_000  # variables; order 1 on more is never followed by higher orders
+_HUGE = 10_000  # variables; with more, order 1 gets one digit fewer, since its iterations are dear
 _PROVING, _PROVING_SHARE = 2.0, 0.8  # times what building took, and of `seconds_around`
 _WRITTEN_LOSS = 0.9  # of the gap; a cost's own squares may give this much less than a relaxation
 _TELLING_SOLVE = 2.0  # seconds; a shorter solve says little about the machine's pace

@@ -12,10 +12,10 @@ from polyopt.relaxation.plan import Patch
 from polyopt.relaxation.relaxation import Relaxation
 from polyopt.runtime import Budget, OutOfTime
 from polyopt.sdp import ConicStatus
+from polyopt.sdp.dispatch import OWN_SOLVERS
 from polyopt.sdp.forecast import LARGE_BLOCK
 from polyopt.search.moments.attempt import (
     HOPELESS,
-    OWN_SOLVERS,
     WIDENING,
     Outcome,
     attempt,
